@@ -1,0 +1,1 @@
+"""Mesa agents over one exact, compiled event kernel."""

@@ -1,0 +1,1 @@
+"""The compartment model's declaration and its deterministic solvers."""

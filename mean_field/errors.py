@@ -1,0 +1,31 @@
+"""The one error that bad input raises, in the lowest layer so that every package can raise it."""
+
+import difflib
+from collections.abc import Iterable
+
+MOST_NAMES_LISTED = 12
+MOST_NAMES_COMPARED = 50_000  # a network has millions of labels, and difflib is slow
+
+
+class InputError(ValueError):
+    """Bad input. The message names the key or file, the cause and the fix."""
+
+    __module__ = "brote"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists the known ones."""
+    names = [str(option) for option in known]
+    by_folded = {option.casefold(): option for option in names[:MOST_NAMES_COMPARED]}
+    close = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if close:
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    if not names:
+        return "There are none to choose from."
+    more = ", …" if len(names) > MOST_NAMES_LISTED else "."
+    return f"Choose from: {', '.join(names[:MOST_NAMES_LISTED])}{more}"
+
+
+def unknown(key: str, what: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among the known ones."""
+    return InputError(f"{key}: unknown {what} {name!r}. {suggestion(name, known)}")
