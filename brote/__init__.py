@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 # Names load on first use, so that `brote --help` does not wait for Mesa, Numba or pandas.
 _HOMES = {
     "InputError": "mean_field.errors",
+    "InputWarning": "mean_field.errors",
 }
 
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from mean_field.errors import InputError as InputError
+    from mean_field.errors import InputWarning as InputWarning
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,12 @@ class InputError(ValueError):
     __module__ = "brote"
 
 
+class InputWarning(UserWarning):
+    """Input that was usable, but in a way that its owner should know of."""
+
+    __module__ = "brote"
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or else lists the known ones."""
     names = [str(option) for option in known]
