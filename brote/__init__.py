@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that `brote --help` does not wait for Mesa, Numba or pandas.
 _HOMES = {
+    "Scenario": "brote.scenario.scenario",
+    "load": "brote.scenario.scenario",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -12,6 +14,8 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from brote.scenario.scenario import Scenario as Scenario
+    from brote.scenario.scenario import load as load
     from mean_field.errors import InputError as InputError
     from mean_field.errors import InputWarning as InputWarning
 

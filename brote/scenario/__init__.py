@@ -1,0 +1,1 @@
+"""Scenario files: from TOML or a dict to a validated, frozen `Scenario`."""

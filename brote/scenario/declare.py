@@ -1,0 +1,199 @@
+"""From a validated file to the numbered declaration that the engines read."""
+
+from collections.abc import Iterator
+
+from brote.scenario import measures, people, schema
+from brote.scenario.inputs import Inputs
+from brote.scenario.layers import declare_layers, given_networks
+from brote.scenario.names import Names, check_names
+from brote.scenario.values import brief
+from mean_field.declaration import Declaration, Infection, Transition
+from mean_field.errors import InputError
+from mean_field.expressions import Expression, parse
+from mean_field.parameters import resolve
+from mean_field.rates import phases, rates_for
+from mean_field.structure import Dwell, Network, Variation
+
+DISPERSIONS = (0.01, 1e6)
+# Each law's own parameter, and the range in which its sampler is sound.
+_DWELL_SHAPES = {
+    "gamma": ("shape", 0.01, 1e6),
+    "weibull": ("shape", 0.1, 1000.0),
+    "lognormal": ("sigma", 0.001, 5.0),
+}
+
+
+def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
+    check_names(file.model.states, file.parameters)
+    census = people.take_census(file, list(given_networks(file, inputs).values()), inputs)
+    parameters = {name: parse(f"parameters.{name}", x) for name, x in file.parameters.items()}
+    names = Names(
+        file.model.states,
+        resolve(parameters, [], census.size),
+        groups=list(census.sizes),
+        layers=list(file.contacts) or [people.EVERYBODY],
+    )
+    layers = declare_layers(file, census, names, inputs)
+    infections = tuple(_infections(file.model, names))
+    infectious = tuple(sorted({state for infection in infections for state in infection.by}))
+    damping, testing = file.model.damping, file.testing
+    declaration = Declaration(
+        states=tuple(file.model.states),
+        days=file.days,
+        daily=file.model.clock == "daily",
+        parameters=parameters,
+        infections=infections,
+        transitions=(*_transitions(file.model, names), *_imports(file, infections, names)),
+        damping=None if damping is None else _damping(damping, names),
+        dwell=dict(_dwell(file.model, names)),
+        start=people.declare_start(file, census, names),
+        groups=people.declare_groups(file, census, names),
+        layers=layers,
+        labels=census.labels,
+        variation=_variation(file.variation, names),
+        quarantine=measures.declare_quarantine(file.quarantine, names),
+        capacity=measures.declare_capacity(file, names),
+        testing=testing and measures.declare_testing(testing, infectious, layers, names),
+        tracing=file.tracing
+        and measures.declare_tracing(file.tracing, testing is not None, layers, names),
+        vaccination=file.vaccination and measures.declare_vaccination(file.vaccination, names),
+        schedule=measures.declare_schedule(file, names),
+    )
+    names.some_states("model.deaths", file.model.deaths or [])
+    names.some_states("model.descriptions", file.model.descriptions)
+    _check_dwell(declaration)
+    _check_group_parameters(declaration)
+    _check_every_phase(declaration)
+    return declaration
+
+
+def _move(key: str, origin: str, destination: str, names: Names) -> tuple[int, int]:
+    move = names.state(f"{key}.from", origin), names.state(f"{key}.to", destination)
+    if origin == destination:
+        raise InputError(f"{key}: it leads from {origin} to {origin}. Name two different states.")
+    return move
+
+
+def _infections(model: schema.Model, names: Names) -> Iterator[Infection]:
+    for index, table in enumerate(model.infections):
+        key = f"model.infections.{index}"
+        origin, destination = _move(key, table.origin, table.to, names)
+        yield Infection(origin, destination, names.by_state(f"{key}.by", table.by))
+
+
+def _transitions(model: schema.Model, names: Names) -> Iterator[Transition]:
+    for index, table in enumerate(model.transitions):
+        key = f"model.transitions.{index}"
+        origin, destination = _move(key, table.origin, table.to, names)
+        yield Transition(origin, destination, names.expression(f"{key}.rate", table.rate))
+
+
+def _imports(
+    file: schema.ScenarioFile, infections: tuple[Infection, ...], names: Names
+) -> Iterator[Transition]:
+    """Exposures from outside land on anybody, so each susceptible person runs the same risk."""
+    if file.imports is None:
+        return
+    if not infections:
+        raise InputError("imports: the model has no infections. Add one, or use a transition.")
+    first = file.model.infections[0]
+    move = _move("imports", file.imports.origin or first.origin, file.imports.to or first.to, names)
+    total = names.expression("imports.per_day", file.imports.per_day)
+    each = Expression(total.key, total.text, (*total.steps, ("name", "N"), ("/", 0.0)))
+    yield Transition(*move, each, imported=True)
+
+
+def _damping(source: float | str, names: Names) -> Expression:
+    return names.expression("model.damping", source, also=[*names.states, "t"])
+
+
+def _dwell(model: schema.Model, names: Names) -> Iterator[tuple[int, Dwell]]:
+    for name, table in model.dwell.items():
+        state, key = names.state("model.dwell", name), f"model.dwell.{name}"
+        option, low, high = _DWELL_SHAPES.get(table.distribution, (None, 0, 0))
+        given = [x for x in ("shape", "sigma") if getattr(table, x) is not None]
+        if given != ([option] if option else []):
+            wanted = f"`{option}` and nothing else" if option else "no shape or sigma"
+            raise InputError(f"{key}: the {brief(table.distribution)} distribution takes {wanted}.")
+        if table.distribution != "exponential":
+            shape = (
+                names.between(f"{key}.{option}", getattr(table, option), low, high) if option else 1
+            )
+            yield state, Dwell(table.distribution, shape)
+
+
+def _variation(table: schema.Variation, names: Names) -> Variation:
+    dispersions = {
+        trait: names.between(f"variation.{trait}.k", given.k, *DISPERSIONS)
+        for trait, given in table
+        if given is not None
+    }
+    return Variation(**dispersions)
+
+
+def _check_dwell(declaration: Declaration) -> None:
+    for state in declaration.dwell:
+        key = f"model.dwell.{declaration.states[state]}"
+        exits = [move for move in declaration.transitions if move.origin == state]
+        if declaration.daily:
+            raise InputError(f'{key}: dwell times need clock = "continuous". Change the clock.')
+        if not exits:
+            raise InputError(f"{key}: no transition leaves this state. Add one, or drop the dwell.")
+        if any(move.imported for move in exits):
+            raise InputError(
+                f"{key}: imports arrive at random, not after a dwell. Drop one of them."
+            )
+    for layer in declaration.layers:
+        if declaration.daily and isinstance(layer, Network) and layer.replay:
+            raise InputError(
+                f'contacts.{layer.name}.timed: it needs clock = "continuous". Change the clock.'
+            )
+
+
+def _check_group_parameters(declaration: Declaration) -> None:
+    """A parameter that only some groups change cannot steer a value that all of them share."""
+    everybody = len(declaration.groups)
+    overrides = [group.parameters for group in declaration.groups]
+    overrides += [
+        m.settings for m in declaration.schedule.interventions if len(m.groups) < everybody
+    ]
+    local = {name: expression.key for table in overrides for name, expression in table.items()}
+    if not local:
+        return
+    for shared in _shared_expressions(declaration):
+        pending, seen = list(shared.names), set()
+        while pending:
+            if (name := pending.pop()) in local:
+                raise InputError(
+                    f"{local[name]}: {name} cannot differ by group, because {shared.key} uses it "
+                    "for everybody. Give that a parameter of its own."
+                )
+            if name in declaration.parameters and name not in seen:
+                seen.add(name)
+                pending += declaration.parameters[name].names
+
+
+def _shared_expressions(declaration: Declaration) -> Iterator[Expression]:
+    yield from declaration.quarantine.effect
+    yield from (capacity.beds for capacity in declaration.capacity.values())
+    for measure in declaration.schedule.interventions:
+        yield from measure.contacts.values()
+    if declaration.tracing:
+        yield from (*declaration.tracing.coverage.values(), *declaration.tracing.delay.values())
+    for policy in (declaration, declaration.testing, declaration.tracing, declaration.vaccination):
+        values = vars(policy).values() if policy else ()
+        yield from (value for value in values if isinstance(value, Expression))
+
+
+def _check_every_phase(declaration: Declaration) -> None:
+    """So that a bad value in a late intervention is refused now, not in mid-run."""
+    rates = rates_for(declaration)
+    counts = dict(zip(declaration.states, declaration.initial.sum(axis=0), strict=True))
+    for day, active in phases(declaration):
+        try:
+            in_force = rates_for(declaration, active) if active else rates
+        except InputError as error:
+            names = ", ".join(declaration.schedule.interventions[i].name for i in active)
+            raise InputError(f"{error} (Under the intervention {names}, day {day:g}.)") from None
+        if declaration.damping and day == 0 and active == declaration.schedule.active(0):
+            declaration.damping.within({**in_force.values, **counts, "t": 0.0}, high=1)

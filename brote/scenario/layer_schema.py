@@ -1,0 +1,117 @@
+"""The tables under [contacts]."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from brote.scenario.values import Count, Names, Positive, Share, Table, Weight
+
+MAX_DEGREE = 100_000
+
+Degree = Annotated[Count, Field(le=MAX_DEGREE)]
+Distribution = dict[Annotated[int, Field(ge=0, le=MAX_DEGREE)], Weight]
+Square = list[list[Weight]]
+
+
+class DataFile(Table):
+    """A table in a file, and the rows to take from it."""
+
+    path: str
+    where: dict[str, Any] = {}
+
+
+class Layer(Table):
+    share: Share | None = None
+
+
+class Mixing(Layer):
+    kind: Literal["mixing"]
+    groups: Names | None = None
+    matrix: Square | None = None
+    matrix_file: DataFile | None = None
+    travel: Square | None = None
+
+
+class Generated(Layer):
+    groups: Names | None = None
+    seed: Count | None = None
+
+
+class ErdosRenyi(Generated):
+    kind: Literal["erdos_renyi"]
+    mean_degree: Weight
+
+
+class Regular(Generated):
+    kind: Literal["regular"]
+    degree: Degree
+
+
+class WattsStrogatz(Generated):
+    kind: Literal["watts_strogatz"]
+    degree: Degree
+    rewiring: Share
+
+
+class BarabasiAlbert(Generated):
+    kind: Literal["barabasi_albert"]
+    mean_degree: Degree
+
+
+class Degrees(Generated):
+    kind: Literal["degrees"]
+    degrees: Distribution
+
+
+class PowerLaw(Generated):
+    kind: Literal["power_law"]
+    exponent: Annotated[Positive, Field(le=20)]
+    min_degree: Annotated[Degree, Field(ge=1)] = 1
+    max_degree: Degree
+
+
+class Cliques(Generated):
+    kind: Literal["households", "schools", "workplaces"]
+    sizes: Distribution
+    attendance: Share = 1.0
+
+
+class Timed(Table):
+    """How a timed contact list plays. `duration` is in `unit`, and `period` in days."""
+
+    unit: Literal["seconds", "minutes", "hours", "days"] = "seconds"
+    duration: Positive
+    period: Positive | None = None
+
+
+class File(Layer):
+    kind: Literal["file"]
+    path: str
+    weight: str | bool | None = None
+    directed: bool | None = None
+    columns: list[str] | None = None
+    header: bool | None = None
+    nodes: str | None = None
+    encoding: str | None = None
+    timed: Timed | None = None
+
+
+class Graph(Layer):
+    kind: Literal["graph"]
+    graph: Any
+    weight: str | bool | None = None
+
+
+AnyLayer = Annotated[
+    Mixing
+    | ErdosRenyi
+    | Regular
+    | WattsStrogatz
+    | BarabasiAlbert
+    | Degrees
+    | PowerLaw
+    | Cliques
+    | File
+    | Graph,
+    Field(discriminator="kind"),
+]

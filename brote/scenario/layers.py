@@ -1,0 +1,190 @@
+"""Declares the contact layers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brote.scenario import layer_schema as tables
+from brote.scenario.inputs import Inputs
+from brote.scenario.names import Names
+from brote.scenario.people import EVERYBODY, Census, renumber
+from brote.scenario.schema import ScenarioFile
+from mean_field import structure
+from mean_field.edges import EdgeList
+from mean_field.errors import InputError
+from mean_field.rates import ROUNDING
+from mean_field.structure import Floats, Layer
+
+_DAYS_IN = {"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0}
+
+
+def given_networks(file: ScenarioFile, inputs: Inputs) -> dict[str, EdgeList]:
+    return {
+        name: inputs.network(f"contacts.{name}", table)
+        for name, table in file.contacts.items()
+        if isinstance(table, tables.File | tables.Graph)
+    }
+
+
+def declare_layers(
+    file: ScenarioFile, census: Census, names: Names, inputs: Inputs
+) -> tuple[Layer, ...]:
+    contacts = file.contacts or {EVERYBODY: tables.Mixing(kind="mixing")}
+    sizes = np.array(list(census.sizes.values()), dtype=float)
+    layers: list[Layer] = []
+    for (name, table), share in zip(contacts.items(), _shares(contacts), strict=True):
+        key = f"contacts.{name}"
+        if isinstance(table, tables.File | tables.Graph):
+            layers.append(_network(name, share, table, census, inputs))
+            continue
+        groups = names.some_groups(f"{key}.groups", table.groups)
+        if not groups:
+            raise InputError(f"{key}.groups: the list is empty. Name a group, or leave it out.")
+        if isinstance(table, tables.Mixing):
+            matrix = _reciprocal(key, _matrix(key, table, file, census, inputs), sizes, groups)
+            layers.append(structure.Mixing(name=name, share=share, matrix=matrix))
+        else:
+            common = {"name": name, "share": share, "groups": groups, "seed": table.seed}
+            layers.append(_generated(key, table, int(sizes[list(groups)].sum()), common))
+    return tuple(layers)
+
+
+def _shares(contacts: Mapping[str, tables.Layer]) -> list[float]:
+    """Layers that state no share split what the others leave."""
+    stated = sum(table.share or 0.0 for table in contacts.values())
+    unstated = [name for name, table in contacts.items() if table.share is None]
+    if stated > 1 + ROUNDING:
+        raise InputError(f"contacts: the shares add up to {stated:g}. Lower them to a total of 1.")
+    if unstated and stated > 1 - ROUNDING:
+        raise InputError(
+            f"contacts.{unstated[0]}.share: the other layers leave none. Lower theirs."
+        )
+    rest = (1 - stated) / max(len(unstated), 1)
+    return [rest if table.share is None else table.share for table in contacts.values()]
+
+
+def _network(
+    name: str, share: float, table: tables.File | tables.Graph, census: Census, inputs: Inputs
+) -> Layer:
+    edges = inputs.network(f"contacts.{name}", table)
+    timed = table.timed if isinstance(table, tables.File) else None
+    replay = _replay(f"contacts.{name}.timed", timed, edges) if timed else None
+    # Derived scenarios share the layer, and with it the adjacency that it builds.
+    return inputs.once(
+        (edges, census, name, share, replay),
+        lambda: structure.Network(
+            name=name, share=share, edges=renumber(edges, census), replay=replay
+        ),
+    )
+
+
+def _replay(key: str, timed: tables.Timed, edges: EdgeList) -> structure.Replay:
+    unit = _DAYS_IN[timed.unit]
+    if edges.times is None or not len(edges.times):
+        raise InputError(f"{key}: the file has no timed contacts. Give rows of time, i and j.")
+    span = float(np.ptp(edges.times) + timed.duration) * unit
+    period = timed.period or float(math.ceil(span - ROUNDING))
+    if period < span - ROUNDING:
+        raise InputError(f"{key}.period: the contacts span {span:g} days. Give at least that.")
+    return structure.Replay(unit, timed.duration * unit, period)
+
+
+def _matrix(
+    key: str, table: tables.Mixing, file: ScenarioFile, census: Census, inputs: Inputs
+) -> Floats:
+    sizes = np.array(list(census.sizes.values()), dtype=float)
+    if sum(given is not None for given in (table.matrix, table.matrix_file, table.travel)) > 1:
+        raise InputError(f"{key}: give only one of matrix, matrix_file and travel.")
+    if table.matrix is not None:
+        return _square(f"{key}.matrix", table.matrix, list(census.sizes))
+    if table.travel is not None:
+        return _meetings(
+            f"{key}.travel", _square(f"{key}.travel", table.travel, list(census.sizes)), sizes
+        )
+    if table.matrix_file is None:
+        return np.tile(sizes, (len(sizes), 1))
+    from brote.readers.demography import regroup_matrix
+
+    published = inputs.matrix(f"{key}.matrix_file", table.matrix_file)
+    source = file.population.groups_file
+    fine_sizes = inputs.group_sizes(source) if source else None
+    return np.array(regroup_matrix(published, list(census.sizes), fine_sizes), dtype=float)
+
+
+def _square(key: str, rows: Sequence[Sequence[float]], groups: Sequence[str]) -> Floats:
+    if len(rows) != len(groups) or any(len(row) != len(groups) for row in rows):
+        raise InputError(f"{key}: give a row and a column for each of {', '.join(groups)}.")
+    return np.array(rows, dtype=float)
+
+
+def _meetings(key: str, time_spent: Floats, sizes: Floats) -> Floats:
+    """Residents of i spend `time_spent[i, k]` of their time in k, and mix with all who are there."""
+    if not np.allclose(time_spent.sum(axis=1), 1, rtol=0, atol=1e-6):
+        raise InputError(f"{key}: a row shares out one region's time. Make each add up to 1.")
+    present = sizes @ time_spent
+    per_head = np.divide(time_spent, present, out=np.zeros_like(time_spent), where=present > 0)
+    return np.array(per_head @ time_spent.T * sizes)
+
+
+def _reciprocal(key: str, matrix: Floats, sizes: Floats, groups: Sequence[int]) -> Floats:
+    """Group i must have as many contacts with j as j has with i, so the two totals are averaged."""
+    member = np.isin(np.arange(len(sizes)), groups)
+    totals = matrix * sizes[:, None] * np.outer(member, member)
+    if not totals.any():
+        raise InputError(f"{key}: the matrix has no contacts. Give some, or remove the layer.")
+    return np.array((totals + totals.T) / 2 / sizes[:, None] * (sizes.sum() / totals.sum()))
+
+
+def _generated(key: str, table: tables.Generated, members: int, common: dict[str, Any]) -> Layer:
+    match table:
+        case tables.ErdosRenyi():
+            _check_degree(f"{key}.mean_degree", table.mean_degree, members)
+            return structure.ErdosRenyi(**common, mean_degree=table.mean_degree)
+        case tables.WattsStrogatz():
+            _check_degree(f"{key}.degree", table.degree, members, even=True)
+            return structure.WattsStrogatz(**common, degree=table.degree, rewiring=table.rewiring)
+        case tables.BarabasiAlbert():
+            _check_degree(f"{key}.mean_degree", table.mean_degree, members, even=True)
+            return structure.BarabasiAlbert(**common, mean_degree=table.mean_degree)
+        case tables.Cliques():
+            if table.sizes.get(0):
+                raise InputError(f"{key}.sizes: a size of 0 holds nobody. Start at 1.")
+            sizes = _shares_by_count(f"{key}.sizes", table.sizes)
+            return structure.Cliques(
+                **common, kind=table.kind, sizes=sizes, attendance=table.attendance
+            )
+    option, weights = _degree_weights(table)
+    degrees = _shares_by_count(f"{key}.{option}", weights)
+    _check_degree(f"{key}.{option}", len(degrees) - 1, members)
+    return structure.Configuration(**common, degrees=degrees)
+
+
+def _degree_weights(table: tables.Generated) -> tuple[str, Mapping[int, float]]:
+    if isinstance(table, tables.Regular):
+        return "degree", {table.degree: 1.0}
+    if isinstance(table, tables.PowerLaw):
+        degrees = range(table.min_degree, table.max_degree + 1)
+        return "max_degree", {degree: degree**-table.exponent for degree in degrees}
+    assert isinstance(table, tables.Degrees)
+    return "degrees", table.degrees
+
+
+def _shares_by_count(key: str, weights: Mapping[int, float]) -> Floats:
+    weights = {count: weight for count, weight in weights.items() if weight > 0}
+    if not weights:
+        raise InputError(f"{key}: the distribution is empty. Give some value a share above 0.")
+    shares = np.zeros(max(weights) + 1)
+    shares[list(weights)] = list(weights.values())
+    return np.array(shares / shares.sum())
+
+
+def _check_degree(key: str, degree: float, members: int, even: bool = False) -> None:
+    if degree > members - 1:
+        raise InputError(
+            f"{key}: {degree:g} contacts are too many among {members:,} people. "
+            f"Give at most {members - 1:,}, or raise the size."
+        )
+    if even and degree % 2:
+        raise InputError(f"{key}: this kind of network needs an even number, not {degree:g}.")

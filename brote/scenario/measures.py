@@ -1,0 +1,158 @@
+"""Declares what people do about the epidemic: policies, beds, and the calendar of interventions."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+
+from brote.scenario import schema
+from brote.scenario.names import Names
+from mean_field.errors import InputError
+from mean_field.expressions import parse
+from mean_field.policies import Capacity, Quarantine, Testing, Tracing, Vaccination
+from mean_field.rates import MAX_DAYS
+from mean_field.schedule import Intervention, Schedule, Trigger
+from mean_field.structure import Cliques, Layer, Mixing
+
+MAX_REPEATS = 20_000
+
+
+def declare_quarantine(table: schema.Quarantine, names: Names) -> Quarantine:
+    effect = names.by_layer("quarantine.effect", table.effect)
+    whole = parse("quarantine.effect", 1.0)
+    return Quarantine(
+        isolate=names.by_state("quarantine.isolate", table.isolate),
+        enter=names.by_state("quarantine.enter", table.enter),
+        leave=names.expression("quarantine.leave", table.leave),
+        effect=tuple(effect.get(layer, whole) for layer in range(len(names.layers))),
+        adherence=names.expression("quarantine.adherence", table.adherence),
+    )
+
+
+def declare_capacity(file: schema.ScenarioFile, names: Names) -> dict[int, Capacity]:
+    capacity = {}
+    for name, table in file.capacity.items():
+        key = f"capacity.{name}"
+        overflow = {names.state(f"{key}.overflow", s): x for s, x in table.overflow.items() if x}
+        if table.overflow and not math.isclose(sum(overflow.values()), 1):
+            raise InputError(f"{key}.overflow: the shares do not add up to 1. Give all a fate.")
+        beds = names.expression(f"{key}.beds", table.beds)
+        capacity[names.state("capacity", name)] = Capacity(beds, overflow)
+    try:
+        TopologicalSorter({state: beds.overflow for state, beds in capacity.items()}).prepare()
+    except CycleError as error:
+        circle = [names.states[state] for state in error.args[1][::-1]]
+        raise InputError(
+            f"capacity.{circle[0]}.overflow: circular ({' → '.join(circle)}). "
+            "End it in a state without a limit."
+        ) from None
+    return capacity
+
+
+def declare_testing(
+    table: schema.Testing, infectious: tuple[int, ...], layers: Sequence[Layer], names: Names
+) -> Testing:
+    if table.household_days and not any(
+        isinstance(layer, Cliques) and layer.kind == "households" for layer in layers
+    ):
+        raise InputError(
+            'testing.household_days: there are no households. Add a layer of kind "households", '
+            "or use [tracing] with the layer that stands for them."
+        )
+    limit, detects = table.daily_limit, table.detects
+    return Testing(
+        rate=names.by_state("testing.rate", table.rate),
+        detects=infectious if detects is None else names.some_states("testing.detects", detects),
+        sensitivity=names.expression("testing.sensitivity", table.sensitivity),
+        delay=names.expression("testing.delay", table.delay),
+        daily_limit=None if limit is None else names.expression("testing.daily_limit", limit),
+        isolation_days=names.expression("testing.isolation_days", table.isolation_days),
+        household_days=names.expression("testing.household_days", table.household_days),
+    )
+
+
+def declare_tracing(
+    table: schema.Tracing, tested: bool, layers: Sequence[Layer], names: Names
+) -> Tracing:
+    if not tested:
+        raise InputError(
+            "tracing: it starts from positive tests, and there are none. Add [testing]."
+        )
+    coverage = names.by_layer("tracing.coverage", table.coverage)
+    lasting = {i: share for i, share in coverage.items() if not isinstance(layers[i], Mixing)}
+    if not lasting or (isinstance(table.coverage, dict) and lasting != coverage):
+        raise InputError(
+            "tracing.coverage: where everybody mixes there are no lasting contacts to trace. "
+            'Trace a network layer, such as kind = "erdos_renyi" or "households".'
+        )
+    delay = names.by_layer("tracing.delay", table.delay)
+    return Tracing(lasting, delay, names.expression("tracing.days", table.days))
+
+
+def declare_vaccination(table: schema.Vaccination, names: Names) -> Vaccination:
+    if table.to in table.origins or not table.origins:
+        raise InputError("vaccination.from: name at least one state, and not the one in `to`.")
+    return Vaccination(
+        origins=names.some_states("vaccination.from", table.origins),
+        destination=names.state("vaccination.to", table.to),
+        daily_doses=names.expression("vaccination.daily_doses", table.daily_doses),
+        priority=names.some_groups("vaccination.priority", table.priority),
+        coverage=names.expression("vaccination.coverage", table.coverage),
+    )
+
+
+def declare_schedule(file: schema.ScenarioFile, names: Names) -> Schedule:
+    return Schedule(tuple(_intervention(name, file, names) for name in file.interventions))
+
+
+def _intervention(name: str, file: schema.ScenarioFile, names: Names) -> Intervention:
+    table, key = file.interventions[name], f"interventions.{name}"
+    start = _day(f"{key}.from", table.start, file, names)
+    until = math.inf if table.until is None else _day(f"{key}.until", table.until, file, names)
+    if until < start:
+        raise InputError(f"{key}.until: day {until:g} is before `from`, day {start:g}. Swap them.")
+    every = None if table.every is None else _day(f"{key}.every", table.every, file, names)
+    if every is not None:
+        _check_repeats(f"{key}.every", every, until - start, file.days - start)
+    groups = names.some_groups(f"{key}.groups", table.groups)
+    if not groups:
+        raise InputError(f"{key}.groups: the list is empty. Name a group, or leave it out.")
+    return Intervention(
+        name,
+        start,
+        until,
+        every,
+        settings=names.settings(f"{key}.set", table.settings),
+        contacts=names.by_layer(f"{key}.contacts", table.contacts),
+        groups=groups,
+        trigger=_trigger(f"{key}.trigger", table.trigger, names) if table.trigger else None,
+    )
+
+
+def _day(key: str, moment: float | str | dt.date, file: schema.ScenarioFile, names: Names) -> float:
+    if isinstance(moment, dt.date):
+        if file.start is None:
+            raise InputError(f"{key}: a date needs the date of day 0. Add `start`, or give a day.")
+        return float((moment - file.start).days)
+    day = names.number(key, moment, high=10 * MAX_DAYS)
+    if file.model.clock == "daily" and day != round(day):
+        raise InputError(f"{key}: the daily clock moves in whole days. Round {day:g}.")
+    return day
+
+
+def _check_repeats(key: str, every: float, length: float, span: float) -> None:
+    if every <= 0 or every < length * (1 - 1e-12):
+        raise InputError(
+            f"{key}: it repeats every {every:g} days but lasts {length:g}. "
+            "Give the length of the whole cycle, on and off."
+        )
+    if span / every > MAX_REPEATS:
+        raise InputError(f"{key}: it repeats past the limit of {MAX_REPEATS:,} times. Lengthen it.")
+
+
+def _trigger(key: str, table: schema.Trigger, names: Names) -> Trigger:
+    on = names.number(f"{key}.on", table.on)
+    off = on if table.off is None else names.number(f"{key}.off", table.off)
+    if off > on:
+        raise InputError(f"{key}.off: {off:g} is above `on`, {on:g}. Give a level at or below it.")
+    return Trigger(names.some_states(f"{key}.states", table.states), on, off)

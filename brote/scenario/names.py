@@ -1,0 +1,101 @@
+"""Turns a scenario's names into numbers, and its arithmetic into checked expressions."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from mean_field.errors import InputError, unknown
+from mean_field.expressions import Expression, parse
+
+_RESERVED = {"N": "the population size", "t": "the time", "pi": "3.14159…"}
+_COLUMNS = ("variant", "run", "day", "date", "group", "quarantined", "quarantine_days", "tests")
+_COLUMN_PREFIXES = ("new_", "turned_away_")
+
+
+@dataclass
+class Names:
+    states: Sequence[str]
+    values: Mapping[str, float]  # the parameters and N, before any group or intervention
+    groups: Sequence[str] = ()
+    layers: Sequence[str] = ()
+
+    def state(self, key: str, name: str) -> int:
+        return _index(key, "state", name, self.states)
+
+    def some_states(self, key: str, names: Iterable[str]) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self.state(key, name) for name in names))
+
+    def some_groups(self, key: str, names: Iterable[str] | None) -> tuple[int, ...]:
+        """The named groups, in that order, or all of them."""
+        if names is None:
+            return tuple(range(len(self.groups)))
+        return tuple(dict.fromkeys(_index(key, "group", name, self.groups) for name in names))
+
+    def expression(self, key: str, source: float | str, also: Sequence[str] = ()) -> Expression:
+        expression = parse(key, source)
+        for name in expression.names:
+            if name not in self.values and name not in also:
+                if name == "t" or name in self.states:
+                    raise InputError(
+                        f"{key}: only model.damping may depend on {name}. To change a value over "
+                        "time, set a parameter in an intervention."
+                    )
+                raise unknown(key, "parameter", name, [*self.values, *also])
+        return expression
+
+    def number(self, key: str, source: float | str, high: float = math.inf) -> float:
+        """A value that is fixed for the whole run, from 0 to `high`."""
+        return self.expression(key, source).within(self.values, high)
+
+    def between(self, key: str, source: float | str, low: float, high: float) -> float:
+        value = self.expression(key, source).evaluate(self.values)
+        if not low <= value <= high:
+            raise InputError(f"{key}: {value:g} is out of range. Give from {low:g} to {high:g}.")
+        return value
+
+    def by_state(self, key: str, table: Mapping[str, float | str]) -> dict[int, Expression]:
+        return {self.state(key, s): self.expression(f"{key}.{s}", v) for s, v in table.items()}
+
+    def by_layer(
+        self, key: str, table: float | str | Mapping[str, float | str]
+    ) -> dict[int, Expression]:
+        """One value stands for every layer."""
+        if not isinstance(table, Mapping):
+            return dict.fromkeys(range(len(self.layers)), self.expression(key, table))
+        return {
+            _index(key, "layer", name, self.layers): self.expression(f"{key}.{name}", value)
+            for name, value in table.items()
+        }
+
+    def settings(self, key: str, table: Mapping[str, float | str]) -> dict[str, Expression]:
+        parameters = [name for name in self.values if name != "N"]
+        for name in table:
+            _index(key, "parameter", name, parameters)
+        return {name: self.expression(f"{key}.{name}", value) for name, value in table.items()}
+
+
+def _index(key: str, what: str, name: str, known: Sequence[str]) -> int:
+    if name not in known:
+        raise unknown(key, what, name, known)
+    return known.index(name)
+
+
+def check_names(states: Sequence[str], parameters: Iterable[str]) -> None:
+    for position, state in enumerate(states):
+        _check_name("model.states", state)
+        if state in states[:position]:
+            raise InputError(f"model.states: {state!r} is listed twice. Remove one.")
+        if state in _COLUMNS or state.startswith(_COLUMN_PREFIXES):
+            raise InputError(f"model.states: {state!r} names a column of the results. Rename it.")
+    for name in parameters:
+        _check_name(f"parameters.{name}", name)
+        if name in states:
+            raise InputError(f"parameters.{name}: a state has this name too. Rename one of them.")
+
+
+def _check_name(key: str, name: str) -> None:
+    if not re.fullmatch(r"[^\W\d]\w*", name):
+        raise InputError(f"{key}: {name!r} is not a name. Use a letter, then letters, digits or _.")
+    if name in _RESERVED:
+        raise InputError(f"{key}: {name!r} is reserved for {_RESERVED[name]}. Rename it.")

@@ -1,0 +1,230 @@
+"""Declares the population: its size, its groups, and who starts where."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brote.scenario import schema
+from brote.scenario.inputs import Inputs
+from brote.scenario.names import Names
+from mean_field.declaration import Start
+from mean_field.edges import EdgeList
+from mean_field.errors import InputError, unknown
+from mean_field.structure import Group
+
+EVERYBODY = "everybody"
+OLDEST = 99
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """How many people each group has, and their labels if a given network names them."""
+
+    sizes: Mapping[str, int]
+    labels: tuple[str, ...] | None = None
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes.values())
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {label: person for person, label in enumerate(self.labels or ())}
+
+
+def take_census(file: schema.ScenarioFile, networks: Sequence[EdgeList], inputs: Inputs) -> Census:
+    population = file.population
+    if not networks:
+        if population.group_by:
+            raise InputError("population.group_by: there is no given network. Add one, or drop it.")
+        if population.size is None:
+            raise InputError("population.size: this key is missing. Add the number of people.")
+        return Census(_apportion(_shares(file, inputs), population.size))
+    shares = dict.fromkeys(file.groups, 0.0) if population.group_by else _shares(file, inputs)
+    census = inputs.once(
+        (*networks, population.group_by, tuple(shares.items())),
+        lambda: _census_of_nodes(networks, population.group_by, shares),
+    )
+    if population.size not in (None, census.size):
+        raise InputError(
+            f"population.size: {population.size:,} differs from the network's {census.size:,} "
+            "people. Remove it; list people without contacts in the layer's `nodes` file."
+        )
+    if population.group_by:
+        _refuse_shares(file, "population.group_by")
+    return census
+
+
+def _shares(file: schema.ScenarioFile, inputs: Inputs) -> dict[str, float]:
+    if file.population.groups_file:
+        from brote.readers.demography import regroup_sizes
+
+        _refuse_shares(file, "population.groups_file")
+        sizes = inputs.group_sizes(file.population.groups_file)
+        sizes = regroup_sizes(sizes, list(file.groups)) if file.groups else sizes
+        if len(sizes) > schema.MAX_GROUPS:
+            raise InputError(f"population.groups_file: the limit is {schema.MAX_GROUPS} groups.")
+        return {str(name): float(size) for name, size in sizes.items()}
+    shares = {}
+    for name, group in file.groups.items():
+        if group.share is None:
+            raise InputError(
+                f"groups.{name}.share: this key is missing. Add the group's share of the "
+                f"population, or check its name: the groups are {', '.join(file.groups)}."
+            )
+        shares[name] = group.share
+    return shares or {EVERYBODY: 1.0}
+
+
+def _refuse_shares(file: schema.ScenarioFile, source: str) -> None:
+    for name, group in file.groups.items():
+        if group.share is not None:
+            raise InputError(f"groups.{name}.share: {source} gives the sizes. Remove one of them.")
+
+
+def _apportion(shares: Mapping[str, float], size: int) -> dict[str, int]:
+    """Whole group sizes that add up to `size`, by largest remainder."""
+    exact = np.array(list(shares.values())) / sum(shares.values()) * size
+    sizes = np.floor(exact).astype(int)
+    sizes[np.argsort(sizes - exact, kind="stable")[: size - sizes.sum()]] += 1
+    if not sizes.all():
+        empty = list(shares)[int(sizes.argmin())]
+        raise InputError(f"groups.{empty}: nobody is in it among {size:,} people. Raise the size.")
+    return dict(zip(shares, sizes.tolist(), strict=True))
+
+
+def _census_of_nodes(
+    networks: Sequence[EdgeList], attribute: str | None, shares: Mapping[str, float]
+) -> Census:
+    labels = tuple(dict.fromkeys(label for edges in networks for label in edges.labels))
+    if not labels:
+        raise InputError("contacts: the network has no nodes. Give one with at least one.")
+    if attribute is None:
+        if len(shares) > 1:  # a file's order often follows its clusters, which groups must not
+            labels = tuple(labels[i] for i in np.random.default_rng(0).permutation(len(labels)))
+        return Census(_apportion(shares, len(labels)), labels)
+    group_of = _attribute(networks, attribute, labels)
+    counts = Counter(group_of.values())
+    if len(counts) > schema.MAX_GROUPS:
+        raise InputError(f"population.group_by: the limit is {schema.MAX_GROUPS} groups.")
+    for name in shares.keys() - counts.keys():
+        raise unknown(f"groups.{name}", f"value of {attribute}", name, counts)
+    order = {name: place for place, name in enumerate(dict.fromkeys([*shares, *sorted(counts)]))}
+    labels = tuple(sorted(labels, key=lambda label: order[group_of[label]]))
+    return Census({name: counts[name] for name in order}, labels)
+
+
+def _attribute(networks: Sequence[EdgeList], name: str, labels: Sequence[str]) -> dict[str, str]:
+    known = [attribute for edges in networks for attribute in edges.attributes]
+    if name not in known:
+        raise unknown("population.group_by", "node attribute", name, known)
+    values = {
+        label: str(value)
+        for edges in networks
+        if name in edges.attributes
+        for label, value in zip(edges.labels, edges.attributes[name], strict=True)
+        if value is not None
+    }
+    for label in labels:
+        if label not in values:
+            raise InputError(f"population.group_by: node {label!r} has no {name}. Give it one.")
+    return values
+
+
+def renumber(edges: EdgeList, census: Census) -> EdgeList:
+    """The same edges between the census's numbers."""
+    if census.labels is None or edges.labels == census.labels:
+        return edges
+    number: NDArray[np.int32] = np.array([census.numbers[x] for x in edges.labels], dtype=np.int32)
+    sources, targets = number[edges.sources], number[edges.targets]
+    return EdgeList(census.labels, sources, targets, edges.weights, edges.directed, edges.times)
+
+
+def declare_groups(file: schema.ScenarioFile, census: Census, names: Names) -> tuple[Group, ...]:
+    groups = []
+    for name, size in census.sizes.items():
+        table, key = file.groups.get(name) or schema.Group(), f"groups.{name}"
+        if table.ages and table.ages[0] > table.ages[1]:
+            raise InputError(f"{key}.ages: the youngest age is above the oldest. Swap them.")
+        groups.append(
+            Group(
+                name,
+                size,
+                names.expression(f"{key}.susceptibility", table.susceptibility),
+                names.expression(f"{key}.infectiousness", table.infectiousness),
+                names.settings(f"{key}.parameters", table.parameters),
+                table.ages or _ages_in(name),
+            )
+        )
+    return tuple(groups)
+
+
+def _ages_in(name: str) -> tuple[float, float] | None:
+    if band := re.fullmatch(r"(\d+)\s*(?:[-–]\s*(\d+)|\+)", name):
+        return float(band[1]), float(band[2] or max(OLDEST, int(band[1])))
+    return None
+
+
+def declare_start(file: schema.ScenarioFile, census: Census, names: Names) -> Start:
+    anywhere = np.zeros(len(names.states))
+    placed = np.zeros((len(census.sizes), len(names.states)))
+    named: dict[int, int] = {}
+    for name, starters in file.population.initial.items():
+        state, key = names.state("population.initial", name), f"population.initial.{name}"
+        if not isinstance(starters, list):
+            anywhere[state] = names.number(key, starters)
+            continue
+        for label in starters:
+            if named.setdefault(_person(key, label, census), state) != state:
+                raise InputError(f"{key}: {label!r} starts in two states. List it once.")
+    for name, group in file.groups.items():
+        for state, count in names.by_state(f"groups.{name}.initial", group.initial).items():
+            placed[names.groups.index(name), state] = count.within(names.values)
+    _check_start(Start(anywhere, placed, named), census, names)
+    anywhere[0] = placed[:, 0] = 0
+    return Start(anywhere, placed, named)
+
+
+def _person(key: str, label: str, census: Census) -> int:
+    if census.labels is not None:
+        if label not in census.numbers:
+            raise unknown(key, "label", label, census.labels)
+        return census.numbers[label]
+    if label.isdecimal() and int(label) < census.size:
+        return int(label)
+    raise InputError(
+        f"{key}: unknown label {label!r}. Without a given network, people are numbered from 0 to "
+        f"{census.size - 1}. For a count, leave the brackets out."
+    )
+
+
+def _check_start(start: Start, census: Census, names: Names) -> None:
+    sizes = np.array(list(census.sizes.values()))
+    named = np.bincount(
+        np.searchsorted(sizes.cumsum(), list(start.named), "right"), None, len(sizes)
+    )
+    # Agents round the counts, so they must fit both as written and rounded.
+    anywhere, placed = (np.maximum(x, np.floor(x + 0.5)) for x in (start.anywhere, start.placed))
+    for name, size, count in zip(census.sizes, sizes, placed.sum(axis=1) + named, strict=True):
+        if count > size:
+            raise InputError(
+                f"groups.{name}.initial: the starting counts add up to {count:,.0f}, above the "
+                f"group's size of {size:,}. Lower them."
+            )
+    total = anywhere.sum() + placed.sum() + named.sum()
+    if total > census.size:
+        raise InputError(
+            f"population.initial: the starting counts add up to {total:,.0f}, above the size of "
+            f"{census.size:,}. Lower them, or raise population.size."
+        )
+    if start.anywhere[0] and total < census.size:
+        first = names.states[0]
+        raise InputError(
+            f"population.initial.{first}: the starting counts add up to {total:,.0f}, not to the "
+            f"size of {census.size:,}. Leave {first} out: all the rest start there."
+        )

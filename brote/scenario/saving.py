@@ -1,0 +1,68 @@
+"""Writes a scenario, with copies of the files and graphs that it needs."""
+
+import hashlib
+import shutil
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from brote.scenario import documents, layer_schema
+from brote.scenario.documents import Document
+from brote.scenario.scenario import BASE, Scenario
+from brote.scenario.schema import FORMAT
+from mean_field.errors import InputError
+
+
+def save(scenario: Scenario, path: Path) -> None:
+    folder = path.with_name(f"{path.stem}_inputs")
+    document = {"format": FORMAT, **scenario.to_dict()}
+    if "variants" not in document and scenario.variants != (BASE,):
+        document["variants"] = {scenario.variants[0]: {}}  # so that a rerun's tables keep the name
+    try:
+        for table, key in documents.path_entries(document):
+            table[key] = _copy(Path(table[key]), folder)
+        _store_graphs(scenario, document, folder)
+        for name, changes in document.get("variants", {}).items():
+            _store_graphs(scenario.variant(name), changes, folder)
+        path.write_text(tomli_w.dumps(_without_none(document)), encoding="utf-8")
+    except OSError as error:
+        problem = f"{error.filename or path}: {error.strerror}"
+        raise InputError(f"Cannot save the scenario. {problem}. Check that path.") from None
+
+
+def _copy(source: Path, folder: Path) -> str:
+    """Files are named by content, so two inputs with one name do not overwrite each other."""
+    with source.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()[:8]
+    target = folder / f"{digest}-{source.name.removeprefix(f'{digest}-')}"
+    folder.mkdir(exist_ok=True)
+    if target.resolve() != source.resolve():
+        shutil.copyfile(source, target)
+    return f"{folder.name}/{target.name}"
+
+
+def _store_graphs(scenario: Scenario, document: Document, folder: Path) -> None:
+    for name, table in (document.get("contacts") or {}).items():
+        layer = scenario.file.contacts.get(name)
+        if isinstance(layer, layer_schema.Graph) and table.keys() & {"kind", "graph", "weight"}:
+            from brote.readers.networks import write_network
+
+            edges = scenario.inputs.network(name, layer)
+            folder.mkdir(exist_ok=True)
+            scratch = folder / "edges.csv", folder / "nodes.csv"
+            write_network(edges, *scratch)
+            table.pop("graph", None)
+            table.update(
+                kind="file", path=_copy(scratch[0], folder), nodes=_copy(scratch[1], folder)
+            )
+            table.update(directed=edges.directed, header=True)
+            table["weight"] = edges.weights is not None and "weight"
+            for file in scratch:
+                file.unlink()
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(entry) for key, entry in value.items() if entry is not None}
+    return value
