@@ -9,7 +9,7 @@ import numpy as np
 from mean_field.declaration import Declaration
 from mean_field.errors import InputError
 from mean_field.expressions import Expression
-from mean_field.parameters import Definitions, resolve
+from mean_field.parameters import resolve
 from mean_field.schedule import Active
 from mean_field.structure import Floats
 
@@ -47,18 +47,17 @@ class Rates:
     vaccine_coverage: float
 
 
-def rates_for(declaration: Declaration, active: Active = (), changes: Definitions = {}) -> Rates:
-    """The rates under some interventions. `changes` replace parameters before all of them."""
+def rates_for(declaration: Declaration, active: Active = ()) -> Rates:
     measures = [declaration.schedule.interventions[index] for index in active]
     everybody = len(declaration.groups)
     general = [measure.settings for measure in measures if len(measure.groups) == everybody]
-    values = resolve(declaration.parameters, [changes, *general], declaration.size)
+    values = resolve(declaration.parameters, general, declaration.size)
     by_group = [values]
     if everybody > 1 or declaration.groups[0].parameters:
         by_group = [
             resolve(
                 declaration.parameters,
-                [changes, group.parameters, *(m.settings for m in measures if index in m.groups)],
+                [group.parameters, *(m.settings for m in measures if index in m.groups)],
                 declaration.size,
             )
             for index, group in enumerate(declaration.groups)
