@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "Scenario": "brote.scenario.scenario",
     "load": "brote.scenario.scenario",
+    "read_series": "brote.readers.series",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -14,6 +15,7 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from brote.readers.series import read_series as read_series
     from brote.scenario.scenario import Scenario as Scenario
     from brote.scenario.scenario import load as load
     from mean_field.errors import InputError as InputError

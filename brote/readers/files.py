@@ -41,7 +41,7 @@ def _read_file(path: Path, limit: int) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file inside it.")
-        _check_size(path.stat().st_size, path, limit)
+        check_size(path.stat().st_size, path, limit)
         with path.open("rb") as stream:
             return _read_within(stream, path, limit)
     except InputError:
@@ -79,7 +79,7 @@ def _unzip(packed: BinaryIO, path: Path, limit: int) -> bytes | None:
     import zipfile
 
     with zipfile.ZipFile(packed) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path, limit)
+        check_size(sum(member.file_size for member in archive.infolist()), path, limit)
         if WORKBOOK_PARTS.intersection(archive.namelist()):
             return None
         with archive.open(_only_member(archive, path)) as stream:
@@ -117,11 +117,11 @@ def _read_within(stream: BinaryIO, path: Path, limit: int) -> bytes:
     content = io.BytesIO()
     while piece := stream.read(MEGABYTE):
         content.write(piece)
-        _check_size(content.tell(), path, limit)
+        check_size(content.tell(), path, limit)
     return content.getvalue()
 
 
-def _check_size(size: int, path: Path, limit: int) -> None:
+def check_size(size: int, path: Path, limit: int) -> None:
     if size > limit:
         raise InputError(
             f"{path}: larger than the limit of {limit / MEGABYTE:g} MB, unpacked. "

@@ -2,11 +2,11 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
 from brote.readers.files import MOST_BYTES, read_bytes
-from mean_field.errors import InputError, InputWarning
+from brote.readers.notices import say
+from mean_field.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = {
@@ -90,11 +90,9 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
     text = _decode_as(content, path, encoding)
     near = content[max(first_odd_byte - 20, 0) : first_odd_byte + 20].decode(encoding, "ignore")
     word = re.search(r"\w*[^\x00-\x7f]+\w*", near)
-    warnings.warn(
+    say(
         f"{path}: not UTF-8, so it was read as {encoding}. "
-        f"If {word[0] if word else near!r} looks wrong, save the file as UTF-8.",
-        InputWarning,
-        stacklevel=2,
+        f"If {word[0] if word else near!r} looks wrong, save the file as UTF-8."
     )
     return text
 

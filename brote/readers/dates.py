@@ -1,0 +1,187 @@
+"""Dates in any usual spelling. The order of day and month is settled by the whole column."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from brote.readers.names import fold
+from brote.readers.notices import quoted
+from mean_field.errors import InputError
+
+LANGUAGES = "en", "es", "pt", "fr", "it", "de"
+ORDERS = "dmy", "mdy", "ymd"
+FILLERS = {"de", "del", "of", "the", "st", "nd", "rd", "th", "er", "o", "le", "feira"}
+TIME_OF_DAY = re.compile(
+    r"(?:[T\s,]+|(?<=\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?\s?m\.?)?"
+    r"\s*(?:Z|[A-Z]{3,4})?\s*(?:[-+]\d\d(?::?\d\d)?)?(?=$|\s\d{4}$)",
+    re.IGNORECASE,
+)
+IN_DIGITS = re.compile(r"(\d{1,4}) ?([-/._]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?", re.ASCII)
+WITH_UNITS = re.compile(r"(\d{4})\s*[年년]\s*(\d\d?)\s*[月월]\s*(\d\d?)\s*[日일]", re.ASCII)
+ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-[1-7])?", re.ASCII)
+R_COLUMN = re.compile(r"^X(?=\d+\.\d+\.\d+$)")  # R puts an X before a name that starts with a digit
+LONGEST = 60
+YEARS = range(1678, 2262)  # what every supported pandas can hold
+SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
+SERIALS = range(20_000, 60_000)  # 1954 to 2064
+
+
+class Spelling(NamedTuple):
+    """A date's three numbers as written, and the orders that its form allows."""
+
+    parts: tuple[str, ...]
+    orders: tuple[str, ...]
+
+    def read(self, order: str) -> date | None:
+        order = order if order in self.orders else self.orders[0]
+        year = "%Y" if len(self.parts[order.index("y")]) == 4 else "%y"
+        pattern = " ".join({"d": "%d", "m": "%m", "y": year}[letter] for letter in order)
+        try:
+            day = datetime.strptime(" ".join(self.parts), pattern).date()
+        except ValueError:
+            return None
+        if year == "%y" and day.year >= 2050:
+            day = day.replace(year=day.year - 100)
+        return day if day.year in YEARS else None
+
+
+def looks_like_date(cell: str) -> bool:
+    return _spelling(cell) is not None
+
+
+def looks_like_date_number(cell: str) -> bool:
+    """20200301 or a spreadsheet's 43891, which are dates only where a column's name says so."""
+    return _number_spelling(cell) is not None
+
+
+def read_dates(cells: Iterable[str], order: str | None, key: str) -> dict[str, date | None]:
+    """The date of each cell that is shaped like one; None if there is no such day."""
+    if order is not None and order not in ORDERS:
+        raise InputError(f"date_order: {order!r} is no order. Use 'dmy', 'mdy' or 'ymd'.")
+    spellings = {c: found for c in cells if (found := _spelling(c) or _number_spelling(c))}
+    _check_not_half_converted(spellings, key)
+    order = order or _settle_order({c: s for c, s in spellings.items() if len(s.orders) > 1}, key)
+    return {cell: spelling.read(order) for cell, spelling in spellings.items()}
+
+
+def _settle_order(spellings: dict[str, Spelling], key: str) -> str:
+    if not spellings:
+        return ORDERS[0]
+    orders = [o for o in ORDERS if any(o in spelling.orders for spelling in spellings.values())]
+    readings = {o: [spelling.read(o) for spelling in spellings.values()] for o in orders}
+    fewest_faults = min(days.count(None) for days in readings.values())
+    readings = {o: days for o, days in readings.items() if days.count(None) == fewest_faults}
+    # 21/03/20 and 22/03/20 are neighbours, not a year apart.
+    years = {o: len({day.year for day in days if day}) for o, days in readings.items()}
+    readings = {o: days for o, days in readings.items() if years[o] == min(years.values())}
+    if "dmy" in readings and all(re.search("[/.A-Za-z]", cell) for cell in spellings):
+        readings.pop("ymd", None)  # a short year comes first only between hyphens
+    (order, days), *rivals = readings.items()
+    for rival, rival_days in rivals:
+        for cell, one, other in zip(spellings, days, rival_days, strict=True):
+            if one != other and not fewest_faults:
+                raise InputError(
+                    f"{key}: {quoted(cell)} could be {one} or {other}, and no other date settles "
+                    f"it. Pass date_order={order!r} or date_order={rival!r}."
+                )
+    return order
+
+
+def _check_not_half_converted(spellings: dict[str, Spelling], key: str) -> None:
+    """A spreadsheet in another locale swaps day and month where it can, and leaves the rest."""
+    converted = [s.read("ymd") for s in spellings.values() if s.orders == ("ymd",)]
+    left = {cell: s for cell, s in spellings.items() if "dmy" in s.orders and "mdy" in s.orders}
+    days = [day for day in converted if day]
+    if not days or not left or any(day.day > 12 for day in days):
+        return
+    if any(s.read("dmy") and s.read("mdy") for s in left.values()):
+        return
+    if len({day.month for day in days}) > len({day.day for day in days}):
+        raise InputError(
+            f"{key}: dates such as {quoted(next(iter(left)))} stand beside {days[-1]}, as when a "
+            "spreadsheet has swapped day and month in some rows. Go back to the original file."
+        )
+
+
+@lru_cache(maxsize=50_000)
+def _spelling(cell: str) -> Spelling | None:
+    if not 6 <= len(cell) <= LONGEST:
+        return None
+    text = unicodedata.normalize("NFKC", cell.rstrip("*†‡ ")).replace("–", "-")
+    text = R_COLUMN.sub("", TIME_OF_DAY.sub("", text))
+    if ISO_WEEK.fullmatch(text):
+        try:
+            return _of_date(date.fromisoformat(text if "-" in text else text[:4] + "-" + text[4:]))
+        except ValueError:
+            return None
+    if found := WITH_UNITS.fullmatch(text):
+        return Spelling(found.groups(), ("ymd",))
+    if found := IN_DIGITS.fullmatch(re.sub(r"^[^\W\d]+\.?,? ", _drop_weekday, text)):
+        return _of_parts((found[1], found[3], found[4]), ORDERS)
+    return _in_words(text)
+
+
+def _drop_weekday(found: re.Match[str]) -> str:
+    return "" if fold(found[0]) in _weekdays() else found[0]
+
+
+def _in_words(text: str) -> Spelling | None:
+    if len(re.findall(r"[0-9]+", text)) != 2 or not re.search(r"[^\W\d]{3}", text):
+        return None
+    tokens = [t for t in re.findall(r"[0-9]+|[^\W\d]+", fold(text)) if t not in FILLERS]
+    if len(tokens) == 4 and tokens[0] in _weekdays():
+        del tokens[0]
+    months = [place for place, token in enumerate(tokens) if token in _months()]
+    if len(tokens) != 3 or months not in ([0], [1]):
+        return None
+    parts = tuple(_months().get(token, token) for token in tokens)
+    return _of_parts(parts, ("mdy",) if months == [0] else ("dmy", "ymd"))
+
+
+def _of_parts(parts: tuple[str, ...], orders: tuple[str, ...]) -> Spelling | None:
+    """Keeps the orders in which the year has two or four digits, and the others one or two."""
+    lengths = {"d": (1, 2), "m": (1, 2), "y": (2, 4)}
+    fitting = tuple(
+        order
+        for order in orders
+        if all(len(part) in lengths[letter] for part, letter in zip(parts, order, strict=True))
+    )
+    return Spelling(parts, fitting) if fitting else None
+
+
+def _of_date(day: date) -> Spelling:
+    return Spelling(tuple(day.isoformat().split("-")), ("ymd",))
+
+
+def _number_spelling(cell: str) -> Spelling | None:
+    if found := re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0+)?", cell, re.ASCII):
+        return Spelling(found.groups(), ("ymd",))
+    if (found := re.fullmatch(r"(\d{5})([.,]\d+)?", cell, re.ASCII)) and int(found[1]) in SERIALS:
+        return _of_date(SPREADSHEET_DAY_ZERO + timedelta(int(found[1])))
+    return None
+
+
+@cache
+def _months() -> dict[str, str]:
+    """Each month's number by its names in the Unicode CLDR, and by their first letters."""
+    from babel.dates import get_month_names
+
+    numbers = {"setiembre": "9"}
+    for language in LANGUAGES:
+        for number, name in get_month_names("wide", locale=language).items():
+            numbers |= {fold(name)[:length]: str(number) for length in (3, 4, None)}
+        for number, name in get_month_names("abbreviated", locale=language).items():
+            numbers[fold(name)] = str(number)
+    del numbers["jui"]  # juin or juillet
+    return numbers
+
+
+@cache
+def _weekdays() -> set[str]:
+    from babel.dates import get_day_names
+
+    names = [name for code in LANGUAGES for name in get_day_names("wide", locale=code).values()]
+    return {fold(name).split()[0][:length] for name in names for length in (2, 3, 4, 5, None)}

@@ -1,0 +1,220 @@
+"""Which rows of an edge list are edges, and what each of its columns holds."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from brote.readers.dates import looks_like_date
+from brote.readers.delimited import COMMENT
+from brote.readers.grid import Cells, Grid, commonest, distinct, is_among, is_filled, matches
+from brote.readers.names import NOTE, fold, is_total
+from brote.readers.notices import listed, quoted, say
+from brote.readers.numerals import is_blank, is_numeric, looks_like_number
+from brote.readers.table import HEAD_ROWS, Table
+from mean_field.errors import InputError
+
+_WHO = "(node|nodo|id|person|persona|individual|agent|vertex|ind|v|n|p)"
+SOURCE = re.compile(
+    rf"(source|src|from|origen|origin|fuente|desde|ego)(node)?(id)?|{_WHO}(id)?[1ai]|[iu]"
+)
+TARGET = re.compile(
+    rf"(target|tgt|dst|to|destino|destination|hasta|alter)(node)?(id)?|{_WHO}(id)?[2bj]|[jv]"
+)
+WEIGHT = re.compile(r"(edge)?weights?|w|pesos?")
+TIME = re.compile(r"t|time|timestamp|datetime|tiempo|day|dia")
+WEIGHTED_NAMES = ["source", "target", "weight"]
+TIMED_NAMES = ["time", "source", "target", "source_group", "target_group"]
+SAMPLE_ROWS = 20_000
+
+
+class Roles(NamedTuple):
+    source: int
+    target: int
+    time: int | None
+
+
+def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
+    return [i for i, name in enumerate(names) if pattern.fullmatch(fold(name).replace(" ", ""))]
+
+
+def shape(label: str) -> str:
+    """What labels of one scheme share: "n7" and "n12" are alike, and so are "a" and "b"."""
+    return "x" if len(label) == 1 and label.isalpha() else re.sub(r"\d+", "9", label)
+
+
+def without_comments(grid: Grid) -> Grid:
+    comments = matches(grid.column(0), COMMENT)
+    if len(grid) and grid.row(0)[0] == "#" and grid.widths[0] == commonest(grid.widths):
+        comments[0] = False  # a column of row numbers called "#"
+    return grid.take(~comments) if comments.any() else grid
+
+
+def edge_table(
+    grid: Grid, columns: Sequence[str] | None, header: bool | None, timed: bool, weighted: bool
+) -> Table:
+    """The edges, under the file's header, the given names or the usual ones."""
+    commented_names = _commented_header(grid)
+    grid = without_comments(grid)
+    if not len(grid) or grid.filled.max() < 2:
+        raise InputError(
+            f"{grid.path}: no row names two people. Write one edge a row, as source,target."
+        )
+    top = None if header is False else _known_header(grid)
+    if top is None:
+        grid = _without_margin(grid, from_top=True)
+        if header or (header is None and _starts_with_header(grid, has_names=columns is not None)):
+            top = 0
+    if top is not None:
+        table = Table.under(grid, top)
+        names, rows = table.names, _without_margin(table.rows, from_top=False)
+    else:
+        rows = _without_margin(grid, from_top=False)
+        fits = len(commented_names) == _width(rows)
+        names = list(columns or (commented_names if fits else _usual_names(rows, timed, weighted)))
+    if columns is not None:
+        if isinstance(columns, str) or len(columns) != _width(rows):
+            raise InputError(
+                f"{grid.path}: columns: the file has {_width(rows)} columns. "
+                "List a name for each, such as ['time', 'source', 'target']."
+            )
+        names = [str(name) for name in columns]
+    table = Table(names, rows)
+    table.check_widths()
+    return table
+
+
+def find_roles(table: Table, weight: int | None) -> Roles:
+    times = [position for position in named(table.names, TIME) if position != weight]
+    time = times[0] if times else None
+    sources, targets = named(table.names, SOURCE), named(table.names, TARGET)
+    if len(sources) == len(targets) == 1:
+        return Roles(sources[0], targets[0], time)
+    rest = [i for i, name in enumerate(table.names) if name and i not in (weight, time)]
+    unclear = len(rest) < 2 or any(position not in rest[:2] for position in sources + targets)
+    if not unclear and len(rest) > 2:
+        first, second, third = (_sample(table.rows, position) for position in rest[:3])
+        unclear = _overlap(second, third) > _overlap(first, second)
+    if unclear:
+        raise InputError(
+            f"{table.path}: cannot tell which of {listed(table.names)} are the two people. "
+            "Call them source and target, in the header or with `columns`."
+        )
+    return Roles(rest[0], rest[1], time)
+
+
+def _commented_header(grid: Grid) -> list[str]:
+    """The names in a line such as "# source target weight" just above the edges."""
+    names: list[str] = []
+    for row in grid.head(HEAD_ROWS):
+        if not re.match(COMMENT, row[0]):
+            break
+        names = " ".join(row).lstrip("#% ").split()
+    return names if named(names, SOURCE) and named(names, TARGET) else []
+
+
+def _known_header(grid: Grid) -> int | None:
+    head = grid.head(HEAD_ROWS)
+    for index, row in enumerate(head):
+        sources, targets = named(row, SOURCE), named(row, TARGET)
+        if sources and targets and len(row) <= commonest(grid.widths[index:]) + 1:
+            # "n1,n2" and "u,v" are edges in a file whose other labels are like them.
+            others = {shape(cell) for other in head if other is not row for cell in other}
+            ends = row[sources[0]], row[targets[0]]
+            repeated = row in head[index + 1 :] and len(ends[0]) > 3
+            if repeated or not any(shape(end) in others for end in ends):
+                return index
+    return None
+
+
+def _starts_with_header(grid: Grid, *, has_names: bool) -> bool:
+    first, rest = grid.row(0), grid.take(slice(1, None))
+    filled = [cell for cell in first if not is_blank(cell)]
+    if not len(rest) or any(looks_like_number(cell) or looks_like_date(cell) for cell in filled):
+        return False
+    below = [rest.column(position) for position in range(min(len(first), len(TIMED_NAMES)))]
+    if any(is_among(cells, filled).any() for cells in below):
+        return False
+    if any(is_numeric(c[:SAMPLE_ROWS]) for c, name in zip(below, first, strict=False) if name):
+        return True
+    shapes = {shape(cell) for cells in below for cell in distinct(cells[:SAMPLE_ROWS])}
+    if has_names or all(shape(cell) in shapes for cell in filled):
+        return False
+    raise InputError(
+        f"{grid.place(0)}: {listed(filled)} could be column names or the first edge. "
+        "Set `header` to true or false."
+    )
+
+
+def _without_margin(grid: Grid, *, from_top: bool) -> Grid:
+    """Without titles above, or else totals and notes below. A damaged edge is not one of those."""
+    usual = commonest(grid.filled[grid.filled > 1]) if (grid.filled > 1).any() else 2
+    order = range(len(grid)) if from_top else range(len(grid) - 1, -1, -1)
+    count = 0
+    while count < min(len(grid) - 1, HEAD_ROWS) and _is_margin(grid, order[count], usual):
+        count += 1
+    if not count:
+        return grid
+    body = grid.take(slice(count, None) if from_top else slice(-count))
+    texts = [" ".join(filter(None, grid.row(index))) for index in sorted(order[:count])]
+    say(f"{grid.path}: left out as {'titles' if from_top else 'notes'}: {listed(texts)}.")
+    return body
+
+
+def _is_margin(grid: Grid, index: int, usual: int) -> bool:
+    cells = list(filter(None, grid.row(index)))
+    noted = NOTE.match(cells[0]) or (is_total(cells[0]) and all(map(looks_like_number, cells[1:])))
+    if not (noted or len(cells) != usual) or looks_like_number(cells[0]):
+        return False
+    others = grid.take(np.delete(np.arange(len(grid)), index)[:SAMPLE_ROWS])
+    shapes = {shape(cell) for cell in distinct(others.column(0, 1))}
+    is_prose = len(cells) == 1 or " " in cells[0] or len(cells) > usual + 1
+    is_header = len(cells) > 1 and not any(map(looks_like_number, cells)) and not is_prose
+    return shape(cells[0]) not in shapes and bool(noted or (is_prose and not is_header))
+
+
+def _width(rows: Grid) -> int:
+    """The number of columns, without empty ones at the end."""
+    width = commonest(rows.widths)
+    while width > 2 and not is_filled(rows.column(width - 1)).any():
+        width -= 1
+    return width
+
+
+def _sample(rows: Grid, position: int) -> Cells:
+    return rows.take(slice(None, None, len(rows) // SAMPLE_ROWS + 1)).column(position)
+
+
+def _overlap(one: Cells, other: Cells) -> float:
+    """The share of their values that two columns have in common."""
+    ones, others = set(distinct(one)), set(distinct(other))
+    return len(ones & others) / len(ones | others)
+
+
+def _usual_names(rows: Grid, timed: bool, weighted: bool) -> list[str]:
+    """Tells `source target weight` from `time source target` by which columns share labels."""
+    width = _width(rows)
+    first, second, third = (_sample(rows, position) for position in range(3))
+    if matches(first, r"^\d+ +\d+").all() or matches(second, r"^\d+ +\d+").all():
+        raise InputError(f"{rows.path}: the rows mix spaces with another separator. Use only one.")
+    if width == 2:
+        return WEIGHTED_NAMES[:2]
+    left, right = _overlap(first, second), _overlap(second, third)
+    may_be_timed = is_numeric(first) or looks_like_date(first[0].as_py())
+    if timed and width in (3, 5) and not (left > 0.5 and right < 0.1):
+        return TIMED_NAMES[:width]
+    if not timed and width == 3 and (weighted or not (may_be_timed and right > left)):
+        if weighted or not all(re.fullmatch(r"1\d{9}(\d{3})?", c) for c in distinct(third)):
+            return WEIGHTED_NAMES
+    elif not timed and width in (3, 5) and may_be_timed and right > left:
+        never_alone = not pc.any(pc.equal(second, third)).as_py()
+        beyond_doubt = len(rows) >= 100 and never_alone and right > 0.5 and left < 0.1
+        if beyond_doubt or not is_numeric(third) or (width == 5 and left == 0):
+            return TIMED_NAMES[:width]
+    raise InputError(
+        f"{rows.place(0)}: with no header, cannot tell what {quoted(' '.join(rows.row(0)))} "
+        f"holds. Name the {width} columns with `columns`, such as ['source', 'target', 'weight'] "
+        "or ['time', 'source', 'target']; `timed` replays a timed list."
+    )

@@ -1,0 +1,166 @@
+"""Any file of rows and columns as a grid: text with separators, xlsx or Parquet."""
+
+import datetime
+import io
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from brote.readers.delimited import split_text
+from brote.readers.files import MOST_BYTES, ZIP, check_size, read_bytes
+from brote.readers.grid import Cells, Grid
+from brote.readers.names import position_of
+from brote.readers.notices import listed
+from brote.readers.text import decode
+from mean_field.errors import InputError, unknown
+
+PARQUET = b"PAR1"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+MOST_CELLS = 50_000_000
+# A stored number is never in doubt, so 1.234 is written 1.2340, which no one reads as 1234.
+LIKE_THOUSANDS = r"^(-?\d{1,3}\.\d{3})$"
+
+
+def read_grid(path: Path, *, encoding: str | None = None, sheet: str | None = None) -> Grid:
+    return grid_of(open_content(path, encoding), path, sheet)
+
+
+def open_content(path: Path, encoding: str | None) -> str | bytes:
+    """The bytes of a workbook or a Parquet file, and the text of anything else."""
+    content = read_bytes(path)
+    if content.startswith(OLD_EXCEL):
+        raise InputError(f"{path}: an old or locked Excel file. Save it as xlsx or CSV, unlocked.")
+    return content if content.startswith((*ZIP, PARQUET)) else decode(content, path, encoding)
+
+
+def grid_of(content: str | bytes, path: Path, sheet: str | None) -> Grid:
+    if sheet is not None and (isinstance(content, str) or content.startswith(PARQUET)):
+        raise InputError(f"{path}: only workbooks have sheets. Leave out `sheet`.")
+    if isinstance(content, str):
+        if re.match(r"\s*(<[!?a-zA-Z][^,;\t\n]*>|\[\s*\{|\{\s*\")", content):
+            raise InputError(
+                f"{path}: this is a web page, XML or JSON, not a table. "
+                "Fetch the raw file, or save the table as CSV."
+            )
+        return split_text(content, path)
+    try:
+        if content.startswith(PARQUET):
+            return _parquet_grid(content, path)
+        return _workbook_grid(content, path, sheet)
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the workbook library is not an Exception
+        raise InputError(f"{path}: the file is damaged ({error}). Fetch it again.") from None
+
+
+def _check_cells(count: int, path: Path) -> None:
+    if count > MOST_CELLS:
+        raise InputError(
+            f"{path}: the table spans {count:,} cells, and the limit is {MOST_CELLS:,}. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def _parquet_grid(content: bytes, path: Path) -> Grid:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(pa.BufferReader(content))
+    about = file.metadata
+    groups = map(about.row_group, range(about.num_row_groups))
+    check_size(sum(group.total_byte_size for group in groups), path, MOST_BYTES)
+    _check_cells(about.num_rows * about.num_columns, path)
+    table = file.read(use_threads=False)
+    table.validate(full=True)
+    chunks = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        name = "" if name.startswith("__index_level_") else name
+        chunks += [pa.array([name], pa.large_string()), *_as_text(column).chunks]
+    height, width = table.num_rows + 1, table.num_columns
+    by_rows = np.arange(height * width).reshape(width, height).T.ravel()
+    cells = pa.concat_arrays(chunks).take(by_rows)
+    return Grid.of(path, cells, np.full(height, width), np.arange(height))
+
+
+def _as_text(column: Cells) -> Cells:
+    if pa.types.is_nested(column.type):
+        return pa.chunked_array([pa.repeat(pa.scalar("", pa.large_string()), len(column))])
+    text = column.cast(pa.large_string()).fill_null("")
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        return pc.replace_substring_regex(text, LIKE_THOUSANDS, r"\10")
+    return text
+
+
+def _workbook_grid(content: bytes, path: Path, sheet: str | None) -> Grid:
+    from python_calamine import CalamineWorkbook
+
+    _check_workbook(content, path)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    page = book.get_sheet_by_name(_sheet_name(book, path, sheet))
+    rows = page.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in page.merged_cell_ranges or ():
+        # A name or date merged down holds for each of its rows; a count must not be repeated.
+        if top < len(rows) and left < len(rows[top]) and not _is_number(rows[top][left]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    cells = pa.array([_cell_text(cell) for row in rows for cell in row], pa.large_string())
+    widths = np.array([len(row) for row in rows], np.int64)
+    return Grid.of(path, cells, widths, np.arange(1, len(rows) + 1))
+
+
+def _check_workbook(content: bytes, path: Path) -> None:
+    """One stray cell in a far corner would have the whole rectangle laid out in memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = [n for n in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", n)]
+        if not sheets:
+            raise InputError(f"{path}: not an xlsx workbook. Save the table as xlsx or CSV.")
+        for name in sheets:
+            xml = archive.read(name)
+            height = width = 0
+            for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml):
+                height = max(height, int(cell[2]))
+                width = max(width, _column_number(cell[1]))
+            _check_cells(height * width, path)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _sheet_name(book: Any, path: Path, sheet: str | None) -> str:
+    names: list[str] = book.sheet_names
+    if sheet is not None:
+        position = position_of(sheet, names, f"{path}: sheet")
+        if position is None:
+            raise unknown(str(path), "sheet", sheet, names)
+        return names[position]
+    if len(names) == 1:
+        return names[0]
+    tables = [name for name in names if _holds_a_table(book.get_sheet_by_name(name))]
+    if len(tables) > 1:
+        raise InputError(
+            f"{path}: several sheets hold tables ({listed(tables)}). Name one with `sheet`."
+        )
+    return (tables or names)[0]
+
+
+def _holds_a_table(page: Any) -> bool:
+    return bool(page.height > 1 and page.width > 1)
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float)
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        whole = cell.is_integer()
+        return str(int(cell)) if whole else re.sub(LIKE_THOUSANDS, r"\g<1>0", repr(cell))
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

@@ -1,0 +1,210 @@
+"""Contact networks from files and from NetworkX, with their rows as they stand."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from brote.readers.dates import looks_like_date
+from brote.readers.edge_layout import WEIGHT, Roles, edge_table, find_roles, named
+from brote.readers.formats import grid_of, open_content
+from brote.readers.graphs import from_networkx, is_graph_text, read_graph_text, say_weights_unused
+from brote.readers.grid import Cells, distinct, is_among, is_filled, matches
+from brote.readers.names import fold
+from brote.readers.node_files import add_nodes, texts
+from brote.readers.notices import listed, quoted, say
+from brote.readers.numerals import is_numeric, read_amounts, read_numbers
+from brote.readers.stored_networks import MARK, stored_edges, write_network
+from brote.readers.table import Table
+from mean_field.edges import EdgeList
+from mean_field.errors import InputError
+
+__all__ = ["from_networkx", "read_network", "write_network"]
+
+# The columns that describe the two ends of an edge, as patterns for the attribute's name.
+END_ATTRIBUTES = [("source (.+)", "target {}"), ("(.+) source", "{} target"), ("(.+) i", "{} j")]
+SAMPLE_ROWS = 1000
+
+
+def read_network(
+    path: Path,
+    *,
+    weight: str | bool | None = None,
+    directed: bool | None = None,
+    timed: bool = False,
+    columns: Sequence[str] | None = None,
+    header: bool | None = None,
+    nodes: Path | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> EdgeList:
+    """Reads an edge list, a timed contact list, GraphML or GEXF.
+
+    `weight` names the column or edge attribute; None takes one called weight if there is one, True
+    insists on it, and False ignores it. `columns` names the columns of a file without a header.
+    `nodes` is a side file of labels and attributes, which sets the people's order.
+
+    Without `timed`, each row of a timed list is an edge of weight 1, so that a pair's rows
+    add up to its time in contact.
+    """
+    path = Path(path)
+    content = open_content(path, encoding)
+    if isinstance(content, str) and content.startswith(MARK):
+        edges = stored_edges(content, path, weight, timed)
+    elif isinstance(content, str) and is_graph_text(content):
+        if timed or columns is not None or header is not None:
+            raise InputError(
+                f"{path}: `timed`, `columns` and `header` are for tables, and this is a graph "
+                "file. Leave them out, or give a list of time, source and target."
+            )
+        edges = read_graph_text(content, path, weight, directed)
+    else:
+        grid = grid_of(content, path, sheet)
+        del content
+        weighted = weight is True or weight == "weight"
+        edges = _edges(edge_table(grid, columns, header, timed, weighted), weight, timed, decimal)
+    if directed is not None:
+        edges = replace(edges, directed=directed)
+    return edges if nodes is None else add_nodes(edges, Path(nodes), encoding, decimal)
+
+
+def _edges(table: Table, weight: str | bool | None, timed: bool, decimal: str | None) -> EdgeList:
+    weight_column = _weight_column(table, weight)
+    roles = find_roles(table, weight_column)
+    if weight_column in (roles.source, roles.target):
+        raise InputError(f"{table.path}: weight: {weight!r} holds people. Name another column.")
+    ends = table.rows.column(roles.source, roles.target)
+    if not (filled := is_filled(ends)).all():
+        raise InputError(
+            f"{table.rows.place(int(filled.argmin()) // 2)}: an edge needs two people. "
+            "Complete the row; people without edges go in a `nodes` file."
+        )
+    encoded = ends.dictionary_encode()
+    numbers = np.asarray(encoded.indices, np.int32)
+    _say_if_spelt_twice(encoded.dictionary, table.path)
+    pairs = _end_attribute_columns(table.names, roles)
+    weights = None
+    if weight is not False and weight_column is not None:
+        weights = read_amounts(table.rows, [weight_column], "weight", decimal)[:, 0]
+    elif weight is not False:
+        weights = _default_weights(table, roles, pairs, timed)
+    return EdgeList(
+        labels=tuple(encoded.dictionary.to_pylist()),
+        sources=numbers[0::2].copy(),
+        targets=numbers[1::2].copy(),
+        weights=weights,
+        directed=_says_directed(table),
+        times=_times(table, roles.time, decimal) if timed else None,
+        attributes=_end_attributes(table, pairs, numbers),
+    )
+
+
+def _weight_column(table: Table, weight: str | bool | None) -> int | None:
+    if isinstance(weight, str):
+        return table.find(weight, "weight")
+    found = named(table.names, WEIGHT)
+    if len(found) > 1 and weight is not False:
+        names = listed(table.names[position] for position in found)
+        raise InputError(f"{table.path}: any of {names} could be the weight. Set `weight` to one.")
+    if weight is True and not found:
+        return table.find("weight", "weight")
+    return found[0] if found else None
+
+
+def _default_weights(
+    table: Table, roles: Roles, pairs: dict[str, tuple[int, int]], timed: bool
+) -> NDArray[np.float64] | None:
+    used = {*roles, *(position for pair in pairs.values() for position in pair)}
+    sample = table.rows.take(slice(SAMPLE_ROWS))
+    unused = [
+        name
+        for position, name in enumerate(table.names)
+        if position not in used and fold(name) not in ("", "id")
+        if is_numeric(sample.column(position))
+    ]
+    say_weights_unused(unused, str(table.path))
+    if roles.time is None or timed:
+        return None
+    say(
+        f"{table.path}: a timed contact list, read without its times: each row adds 1 to its "
+        "pair's weight. Set `timed` to replay it."
+    )
+    return np.ones(len(table.rows))
+
+
+def _times(table: Table, position: int | None, decimal: str | None) -> NDArray[np.float64]:
+    if position is None:
+        raise InputError(
+            f"{table.path}: timed: none of {listed(table.names)} is the time. "
+            "Call that column time, in the header or with `columns`."
+        )
+    cells = table.cells(position)
+    if looks_like_date(cells[0].as_py()):
+        stamps = pd.to_datetime(cells.to_pylist(), format="ISO8601", errors="coerce", utc=True)
+        times = np.array((stamps - stamps.normalize().min()).total_seconds())
+        say(f"{table.path}: the timestamps were read as seconds since the first midnight, UTC.")
+    else:
+        times = read_numbers(table.rows, [position], decimal=decimal)[:, 0]
+    if np.isnan(times).any():
+        row = int(np.isnan(times).argmax())
+        raise InputError(
+            f"{table.rows.place(row)}: {quoted(cells[row].as_py())} is not a time. "
+            "Write a number, or a timestamp such as 2020-03-01 08:30:00."
+        )
+    return times
+
+
+def _says_directed(table: Table) -> bool:
+    """Gephi's edge tables have a column that says so."""
+    for position, name in enumerate(table.names):
+        if fold(name) == "type":
+            kinds = set(map(fold, distinct(table.cells(position))))
+            if kinds >= {"directed", "undirected"}:
+                raise InputError(
+                    f"{table.path}: mixes directed and undirected edges. "
+                    "Write each undirected edge as two directed ones."
+                )
+            return kinds == {"directed"}
+    return False
+
+
+def _say_if_spelt_twice(labels: Cells, path: Path) -> None:
+    """A column that passed through floats has 7.0 where the other has 7."""
+    floats = labels.filter(matches(labels, r"^\d+\.0$")).to_pylist()
+    if floats and (twins := distinct(labels.filter(is_among(labels, [f[:-2] for f in floats])))):
+        say(f"{path}: labels are text, so {twins[0]} and {twins[0]}.0 are two people.")
+
+
+def _end_attribute_columns(names: list[str], roles: Roles) -> dict[str, tuple[int, int]]:
+    folded = {fold(name): i for i, name in enumerate(names) if i not in roles}
+    return {
+        found[1]: (position, folded[partner.format(found[1])])
+        for name, position in folded.items()
+        for pattern, partner in END_ATTRIBUTES
+        if (found := re.fullmatch(pattern, name)) and partner.format(found[1]) in folded
+    }
+
+
+def _end_attributes(
+    table: Table, pairs: dict[str, tuple[int, int]], people: NDArray[np.int32]
+) -> dict[str, tuple[object, ...]]:
+    attributes = {}
+    for name, columns in pairs.items():
+        encoded = table.rows.column(*columns).dictionary_encode()
+        values, codes = texts(encoded.dictionary), np.asarray(encoded.indices)
+        given = np.array([value is not None for value in values])[codes]
+        own = np.full(people.max() + 1, -1)
+        own[people[given]] = codes[given]
+        if (clashes := given & (own[people] != codes)).any():
+            say(
+                f"{table.rows.place(int(clashes.argmax()) // 2)}: a person's {name!r} differs "
+                "from that on other rows, so it was not kept as an attribute."
+            )
+        else:
+            attributes[name] = tuple(None if code < 0 else values[code] for code in own.tolist())
+    return attributes

@@ -1,0 +1,146 @@
+"""The side file that lists a network's people: a label, then that person's attributes."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from brote.readers.edge_layout import named, shape, without_comments
+from brote.readers.formats import grid_of, open_content
+from brote.readers.grid import Cells, Grid, commonest, distinct, each, is_filled
+from brote.readers.names import NOTE, is_total
+from brote.readers.notices import listed, quoted, say
+from brote.readers.numerals import is_numeric, looks_like_number, read_numbers
+from brote.readers.stored_networks import MARK, stored_nodes
+from brote.readers.table import HEAD_ROWS, Table
+from mean_field.edges import EdgeList
+from mean_field.errors import InputError
+
+LABEL_NAMES = [
+    re.compile(r"((node|nodo|person|persona)(id)?|id|i)s?"),
+    re.compile(r"labels?|etiqueta|name|nombre"),
+]
+MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "#N/A"}  # "none" can be a category
+SAMPLE_LABELS = 20_000
+
+
+def add_nodes(edges: EdgeList, path: Path, encoding: str | None, decimal: str | None) -> EdgeList:
+    """The network with the file's people first, those without edges too, and their attributes."""
+    content = open_content(path, encoding)
+    if isinstance(content, str) and content.startswith(MARK):
+        people, columns = stored_nodes(content, path)
+    else:
+        people, columns = _people(grid_of(content, path, None), edges, decimal)
+    _check_coverage(edges.labels, dict.fromkeys(people), path)
+    numbers = {label: n for n, label in enumerate(dict.fromkeys([*people, *edges.labels]))}
+    renumbered = np.array([numbers[label] for label in edges.labels], np.int32)
+    padding: list[object] = [None] * (len(numbers) - len(people))
+    attributes = {name: values + padding for name, values in columns.items()}
+    for name, values in edges.attributes.items():
+        merged = attributes.setdefault(name, [None] * len(numbers))
+        for number, value in zip(renumbered.tolist(), values, strict=True):
+            if merged[number] is None:
+                merged[number] = value
+    return replace(
+        edges,
+        labels=tuple(numbers),
+        sources=renumbered[edges.sources],
+        targets=renumbered[edges.targets],
+        attributes={name: tuple(values) for name, values in attributes.items()},
+    )
+
+
+def _people(
+    grid: Grid, edges: EdgeList, decimal: str | None
+) -> tuple[list[str], dict[str, list[object]]]:
+    table, position = _node_table(without_comments(grid), edges)
+    rows: dict[str, int] = {}
+    for index, label in enumerate(table.cells(position).to_pylist()):
+        if not label:
+            raise InputError(f"{table.rows.place(index)}: the label is missing. Fill it in.")
+        earlier = rows.setdefault(label, index)
+        if earlier != index and table.rows.row(earlier) != table.rows.row(index):
+            raise InputError(
+                f"{table.rows.place(index)}: {quoted(label)} is also on row "
+                f"{table.rows.lines[earlier]}, with other attributes. Keep one of the rows."
+            )
+    table = Table(table.names, table.rows.take(np.array(list(rows.values()))))
+    names = [name for column, name in enumerate(table.names) if name and column != position]
+    return list(rows), {name: _values(table, table.find(name), decimal) for name in names}
+
+
+def texts(cells: Cells) -> list[object]:
+    return [None if cell in MISSING else cell for cell in cells.to_pylist()]
+
+
+def _values(table: Table, position: int, decimal: str | None) -> list[object]:
+    """Numbers if the whole column is numbers, save codes with leading zeros; or else text."""
+    cells = table.cells(position)
+    present = set(distinct(cells)) - MISSING
+    if not all(looks_like_number(cell) and not re.match(r"0\d", cell) for cell in present):
+        return texts(cells)
+    numbers = read_numbers(table.rows, [position], decimal=decimal)[:, 0]
+    whole = all(number.is_integer() for number in numbers[~np.isnan(numbers)].tolist())
+    return [None if n != n else int(n) if whole else n for n in numbers.tolist()]
+
+
+def _check_coverage(labels: tuple[str, ...], rows: dict[str, None], path: Path) -> None:
+    absent = [label for label in labels if label not in rows]
+    if absent and len(absent) == len(labels):
+        raise InputError(
+            f"{path}: none of its labels ({listed(rows)}) is in the network ({listed(labels)}). "
+            "Put the labels first, spelt as in the edges."
+        )
+    if absent:
+        say(f"{path}: does not list {len(absent):,} of the network's people: {listed(absent)}.")
+
+
+def _node_table(grid: Grid, edges: EdgeList) -> tuple[Table, int]:
+    """The rows of people, and the column of their labels."""
+    if not len(grid):
+        raise InputError(f"{grid.path}: lists nobody. Write one person a row, label first.")
+    known, shapes = set(edges.labels), set(map(shape, edges.labels[:SAMPLE_LABELS]))
+    table, position = _under_header(grid, known, shapes)
+    rows, end = table.rows, len(table.rows)
+    while end > 1 and _is_note(rows.row(end - 1), known):
+        end -= 1
+    table = Table(table.names, rows.take(slice(end)))
+    table.check_widths()
+    strangers = each(table.cells(position), lambda cell: cell not in known and " " in cell)
+    if (odd := strangers & (table.rows.filled == 1)).any() and len(table.names) > 1:
+        say(f"{table.rows.place(int(odd.argmax()))}: taken for a person, but it may be a note.")
+    return table, position
+
+
+def _is_note(row: list[str], known: set[str]) -> bool:
+    first = next(filter(None, row))
+    return first not in known and bool(NOTE.match(first) or is_total(first))
+
+
+def _under_header(grid: Grid, known: set[str], shapes: set[str]) -> tuple[Table, int]:
+    for index, row in enumerate(grid.head(HEAD_ROWS)):
+        if row[0] in known:
+            break
+        if candidates := [i for pattern in LABEL_NAMES for i in named(row, pattern)]:
+            table = Table.under(grid, index)
+            # On a tie the first column wins, whatever it is called.
+            return table, max(
+                [*candidates, 0], key=lambda i: len(known.intersection(distinct(table.cells(i))))
+            )
+    first, rest = grid.row(0), grid.take(slice(1, None))
+    if first[0] in known or shape(first[0]) in shapes:
+        width = commonest(grid.widths)
+        names = ["label", "group", *(f"column_{number}" for number in range(3, width + 1))]
+        return Table(
+            [n * bool(is_filled(grid.column(i)).any()) for i, n in enumerate(names)], grid
+        ), 0
+    over_numbers = any(
+        not looks_like_number(name) and is_numeric(rest.column(i)) for i, name in enumerate(first)
+    )
+    if over_numbers and len(first) == commonest(grid.widths):
+        return Table.under(grid, 0), 0
+    raise InputError(
+        f"{grid.place(0)}: {listed(first)} could be column names or a person. "
+        "Start the file with a header that calls the labels 'id'."
+    )

@@ -1,0 +1,28 @@
+"""How the readers tell of what they assumed or left out."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+
+from mean_field.errors import InputWarning
+
+MOST_LISTED = 6
+LONGEST_QUOTE = 60
+
+
+def say(message: str) -> None:
+    """Warns from the line that called the reader, which is the one that its user can change."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def quoted(cell: object) -> str:
+    text = str(cell)
+    return repr(text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…")
+
+
+def listed(names: Iterable[object]) -> str:
+    shown = list(names)
+    return ", ".join(map(quoted, shown[:MOST_LISTED])) + (", …" * (len(shown) > MOST_LISTED))

@@ -1,0 +1,146 @@
+"""Where a file keeps its dates: down a column or across a row."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from brote.readers.dates import looks_like_date, looks_like_date_number
+from brote.readers.grid import Grid, commonest, distinct
+from brote.readers.names import fold, words
+from brote.readers.notices import listed
+from brote.readers.numerals import is_blank, looks_like_number
+from brote.readers.table import HEAD_ROWS, Table
+from mean_field.errors import InputError
+
+DATE_WORDS = {"date", "dates", "fecha", "fechas", "data", "datum", "day", "dia", "jour", "time"}
+WEEK_WORDS = {"week", "semana"}
+SAMPLE_CELLS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    table: Table
+    dates_across: list[int]  # the columns that a date heads; none in a long table
+
+
+def find_layout(grid: Grid, wanted: Sequence[object]) -> Layout:
+    """`wanted` has the names that the caller asked for, which help to tell the header."""
+    head = grid.head(HEAD_ROWS)
+    for index, row in enumerate(head):
+        if across := _dates_across(row, head[index + 1 :]):
+            return Layout(Table.under(grid, index), across)
+    top = _header_row(grid, head, {fold(name) for name in wanted})
+    if top is None:
+        names = [str(number + 1) for number in range(commonest(grid.widths))]
+        return Layout(Table(names, grid), [])
+    table = Table.under(grid, top)
+    return Layout(Table(_with_groups(head, top), table.rows), [])
+
+
+def is_date_name(name: str) -> bool:
+    return bool(words(name) & (DATE_WORDS | WEEK_WORDS))
+
+
+def date_columns(table: Table) -> list[int]:
+    """The columns that mostly hold dates; failing those, numbers under a name such as "date"."""
+    positions = range(len(table.names))
+    in_text = [i for i in positions if _mostly(table, i, looks_like_date)]
+    return in_text or [
+        i
+        for i in positions
+        if words(table.names[i]) & DATE_WORDS and _mostly(table, i, looks_like_date_number)
+    ]
+
+
+def the_date_column(table: Table, date: str | None) -> int:
+    if date is not None:
+        return table.find(date, "date")
+    found = date_columns(table)
+    if not found:
+        raise InputError(
+            f"{table.path}: found no dates under {listed(filter(None, table.names))}. Write them "
+            "with day, month and year, as in 2020-03-31, or name their column with `date`."
+        )
+    different = [i for i in found if i == found[0] or table.cells(i) != table.cells(found[0])]
+    plain = [position for position in found if fold(table.names[position]) in DATE_WORDS]
+    if len(plain or different) > 1:
+        raise InputError(
+            f"{table.path}: {listed(table.names[i] for i in found)} all hold dates. Name one with "
+            "`date`, or with `count_by` if each row is one case."
+        )
+    return (plain or different)[0]
+
+
+def _mostly(table: Table, position: int, test: Callable[[str], bool]) -> bool:
+    """Judged on the cells with digits, as notes and "unknown" say nothing either way."""
+    cells = distinct(table.cells(position))[:SAMPLE_CELLS]
+    passed = sum(map(test, cells))
+    others = [cell for cell in cells if re.search(r"\d", cell) and not test(cell)]
+    return passed > 0 and passed >= sum(cell.count(" ") < 2 for cell in others)
+
+
+def _dates_across(row: list[str], below: list[list[str]]) -> list[int]:
+    dated = [position for position, cell in enumerate(row) if looks_like_date(cell)]
+    if not dated:
+        dated = _date_numbers_across(row)
+    if len(dated) < 2:
+        return []
+    under = [other[i] for other in below for i in dated[:SAMPLE_CELLS] if i < len(other)]
+    numbers, dates = sum(map(looks_like_number, under)), sum(map(looks_like_date, under))
+    dated_rows = sum(any(map(looks_like_date, other)) for other in below)
+    # Two dates in a title, as in "Period,2020-03-01,2020-06-30", do not make a table wide.
+    return dated if numbers > dates and (len(dated) > 3 or 2 * dated_rows < len(below)) else []
+
+
+def _date_numbers_across(row: list[str]) -> list[int]:
+    """Numbers in a header that step a day or a week at a time, or that follow "date"."""
+    dated = [position for position, cell in enumerate(row) if looks_like_date_number(cell)]
+    if len(dated) < 2 or not dated[0]:
+        return []
+    numbers = [int(re.split("[.,]", row[position])[0]) for position in dated]
+    step, count = Counter(b - a for a, b in pairwise(numbers)).most_common(1)[0]
+    even = step in (1, 7) and count >= max(4, 0.8 * len(dated))
+    return dated if even or fold(row[dated[0] - 1]) in DATE_WORDS else []
+
+
+def _header_row(grid: Grid, head: list[list[str]], wanted: set[str]) -> int | None:
+    """Among titles, export details, group names and units, the row that names the columns."""
+    dated = [index for index, row in enumerate(head) if any(map(looks_like_date, row))]
+    data = next((i for i in dated if any(map(looks_like_number, head[i]))), len(head))
+    width = commonest(grid.filled[data:]) if data < len(head) else 1
+
+    def merit(index: int) -> tuple[int, int, bool, int]:
+        names = _names_in(head[index])
+        hits = len(wanted & set(map(fold, names)))
+        below = next((other for other in dated if other > index), index)
+        over_dates = any(
+            is_date_name(name) and looks_like_date(cell)
+            for name, cell in zip(head[index], head[below], strict=False)
+        )
+        no_gap_below = grid.lines[below] - grid.lines[index] == below - index
+        return hits + over_dates, len(names), bool(no_gap_below), -index
+
+    def is_title(index: int) -> bool:
+        return bool(width > 1 and grid.filled[index] == 1 and head[index][0])
+
+    candidates = [i for i in range(data) if i not in dated and _names_in(head[i])]
+    return max((i for i in candidates if not is_title(i)), key=merit, default=None)
+
+
+def _names_in(row: list[str]) -> set[str]:
+    return {cell for cell in row if not is_blank(cell) and not looks_like_number(cell)}
+
+
+def _with_groups(head: list[list[str]], top: int) -> list[str]:
+    """Names that repeat take the group above them: "Deaths" over "new" gives "Deaths new"."""
+    names, tally = head[top], Counter(head[top])
+    above = (head[top - 1] if top else []) + [""] * len(names)
+    if sum(map(bool, above[1:])) == 0:
+        return names
+    joined, group = [], ""
+    for name, heading in zip(names, above, strict=False):
+        group = heading or group
+        joined.append(f"{group} {name}".strip() if name and tally[name] > 1 else name or heading)
+    return joined

@@ -1,0 +1,135 @@
+"""A table's rows as observations: a date, a value, and the region or group that it belongs to."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from brote.readers.dates import read_dates
+from brote.readers.grid import Flags, distinct, each
+from brote.readers.names import NOTE, fold, is_total, words
+from brote.readers.notices import listed, quoted, say
+from brote.readers.numerals import is_numeric, looks_like_number
+from brote.readers.table import Table
+from mean_field.errors import InputError
+
+Days = NDArray[np.datetime64]
+
+CODE_WORDS = {"id", "code", "cod", "codigo", "codice", "fips", "zip", "age", "edad", "region"}
+NOTE_WORDS = {"note", "notes", "nota", "notas", "comment", "comments", "source", "fuente", "url"}
+MOST_KEY_COLUMNS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One row of `values` for each row of the table; `days` has the same shape."""
+
+    table: Table
+    days: Days
+    values: NDArray[np.float64]
+    keys: list[int]  # the columns that tell the regions or groups apart
+
+
+def column_days(table: Table, whole: Table, position: int, order: str | None) -> Days:
+    """Each row's date, or NaT. All rows of the file help to settle the order of day and month."""
+    key = f"{table.path}: column {table.names[position]!r}"
+    days = read_dates(distinct(whole.cells(position)), order, key)
+    if not days:
+        raise InputError(f"{key}: holds no dates. Write them as in 2020-03-31.")
+    cells = table.cells(position)
+    impossible = each(cells, lambda cell: cell in days and days[cell] is None)
+    if impossible.any():
+        row = int(impossible.argmax())
+        raise InputError(
+            f"{table.rows.place(row)}: {quoted(cells[row].as_py())} is not a day of the calendar "
+            "in the order that the other dates, or `date_order`, set. Correct it."
+        )
+    return each(cells, days.get, "datetime64[D]")
+
+
+def header_days(table: Table, across: list[int], order: str | None) -> Days:
+    key = f"{table.path}: header"
+    days = read_dates((table.names[position] for position in across), order, key)
+    for position in range(across[0], len(table.names)):
+        name = table.names[position]
+        inside = position < across[-1] and (not name or re.search(r"\d", name))
+        expected = inside or re.match(r"\d+[-/.]\d", name) or name in days
+        if expected and days.get(name) is None and is_numeric(table.cells(position)):
+            raise InputError(f"{key}: {quoted(name)} is not a date like the others. Correct it.")
+    return np.array([days[table.names[position]] for position in across], "datetime64[D]")
+
+
+def check_undated(table: Table, days: Days, date: int, value: int) -> None:
+    """Titles, units, totals and notes have no date. A count whose date is damaged is refused."""
+    dated = np.flatnonzero(~np.isnat(days))
+    if not len(dated):
+        raise InputError(f"{table.path}: none of the chosen rows has a date. Check `where`.")
+    undated = np.flatnonzero(np.isnat(days))
+    rows = table.rows.take(undated)
+    counted = each(rows.column(value), looks_like_number)
+    left_out = []
+    for index in undated[counted].tolist():
+        cells = table.rows.row(index)
+        label = cells[date] if date < len(cells) else ""
+        if any(map(is_total, cells)):
+            continue
+        if re.search(r"\d", label) or (not label and dated[0] < index < dated[-1]):
+            if index > dated[-1] and (NOTE.match(cells[0]) or words(label) & {"total"}):
+                continue
+            found = f"{quoted(label)} is not a date" if label else "the date is missing"
+            raise InputError(f"{table.rows.place(index)}: {found}. Write it like the others.")
+        left_out.append(int(table.rows.lines[index]))
+    if left_out:
+        say(f"{table.path}: counts without a date were left out, on rows {listed(left_out)}.")
+
+
+def say_if_cut_short(table: Table, last: int) -> None:
+    """A row that lacks cells may have been cut in the middle of a number."""
+    short = table.rows.widths < min(int(table.rows.widths.max()), last + 1)
+    if short.any():
+        say(
+            f"{table.rows.place(int(short.argmax()))}: has fewer cells than the others, and those "
+            "missing were taken as blanks at its end. Check that it is whole."
+        )
+
+
+def label_columns(table: Table, used: list[int]) -> list[int]:
+    """The columns of names and codes, as against dates, counts and notes."""
+    free = sorted(set(range(len(table.names))) - set(used))
+    return [
+        position
+        for position in free
+        if not words(table.names[position]) & NOTE_WORDS
+        and (words(table.names[position]) & CODE_WORDS or not is_numeric(table.cells(position)))
+    ][:MOST_KEY_COLUMNS]
+
+
+def keys_of_long(table: Table, days: Days, candidates: list[int]) -> list[int]:
+    """The labels that part the rows of one date, and last from date to date as a region does."""
+    labels = {i: pd.factorize(each(table.cells(i), fold, object))[0] for i in candidates}
+    frame = pd.DataFrame({"day": days} | labels)
+
+    def count(*columns: int | str) -> int:
+        return len(frame[list(columns)].drop_duplicates())
+
+    def lasts(position: int) -> bool:
+        dates = frame.groupby(position)["day"].nunique()
+        return bool((dates > 1).sum() > 1 or count("day") == 1)
+
+    keys: list[int] = []
+    for position in sorted(filter(lasts, candidates), key=lambda i: (-count("day", i), count(i))):
+        if count("day", *keys, position) > count("day", *keys):
+            keys.append(position)
+    # A region's other names come along, as any of them may mark a total or a quantity.
+    return [i for i in candidates if i in keys or (keys and count(*keys, i) == count(*keys))]
+
+
+def holds_numbers(table: Table, across: list[int]) -> Flags:
+    """The rows of a wide table that are data, blank or not, rather than notes or units."""
+    cells = table.rows.column(*across)
+    numbers = each(cells, looks_like_number).reshape(-1, len(across)).any(axis=1)
+    empty = ~each(cells, bool).reshape(-1, len(across)).any(axis=1)
+    among_data = np.arange(len(numbers)) < np.flatnonzero(numbers).max(initial=0)
+    return np.asarray(numbers | (empty & among_data & (table.rows.widths > across[0])))

@@ -1,0 +1,163 @@
+"""From observations to one value a date: repeated rows, regions, and totals among the regions."""
+
+import numpy as np
+import pandas as pd
+
+from brote.readers.grid import distinct, each
+from brote.readers.names import fold, is_total, words
+from brote.readers.notices import listed, say
+from brote.readers.series_rows import Observations
+from mean_field.errors import InputError
+
+REPEATS = "sum", "last"
+# Rows told apart by such a column, or by such words, are different quantities.
+MEASURE_NAMES = {"variable", "indicator", "indicador", "measure", "metric", "series", "serie"}
+MEASURE_WORDS = {
+    *("cases", "confirmed", "deaths", "recovered", "tests", "icu", "hospitalized", "hospitalised"),
+    *("casos", "confirmados", "fallecidos", "muertes", "recuperados", "uci", "hospitalizados"),
+    *("provisional", "preliminary", "revised", "cumulative", "daily", "acumulados", "nuevos"),
+}
+MOST_CELLS = 50_000_000
+
+
+def one_series(seen: Observations, repeats: str | None, partial_sums: bool) -> pd.Series:
+    """The sum over regions, by date."""
+    _check_one_quantity(seen)
+    regions, names = _regions(seen)
+    width = seen.values.shape[1]
+    frame = pd.DataFrame(
+        {
+            "day": seen.days.ravel().astype("datetime64[ns]"),
+            "region": np.repeat(regions, width),
+            "value": seen.values.ravel(),
+            "row": np.repeat(np.arange(len(regions)), width),
+        }
+    )
+    frame = _without_repeats(frame, seen, repeats)
+    if frame["day"].nunique() * len(names) > MOST_CELLS:
+        raise InputError(f"{seen.table.path}: too many regions and dates to sum. Use `where`.")
+    by_region = frame.pivot(index="day", columns="region", values="value")
+    if len(names) > 1:
+        by_region = _without_totals(by_region, names, seen)
+    return _summed(by_region, names, seen, partial_sums)
+
+
+def _check_one_quantity(seen: Observations) -> None:
+    for position in seen.keys:
+        name, labels = seen.table.names[position], distinct(seen.table.cells(position))
+        measures = words(name) & MEASURE_NAMES or any(words(x) & MEASURE_WORDS for x in labels)
+        if measures and len(labels) > 1:
+            raise InputError(
+                f"{seen.table.path}: {listed(labels)} are different quantities, which cannot be "
+                "summed. Name one with `column`."
+            )
+
+
+def _regions(seen: Observations) -> tuple[pd.Series, list[list[str]]]:
+    """Each row's region as a number, and each region's labels."""
+    table = seen.table
+    folded = pd.DataFrame(
+        {position: each(table.cells(position), _identity, object) for position in seen.keys},
+        index=range(len(table.rows)),
+    )
+    if not seen.keys:
+        return np.zeros(len(folded), int), [[]]
+    regions = folded.groupby(seen.keys, sort=False).ngroup().to_numpy()
+    firsts = table.rows.take(np.unique(regions, return_index=True)[1])
+    varied = [position for position in seen.keys if folded[position].nunique() > 1] or seen.keys
+    labels = zip(*(firsts.column(position).to_pylist() for position in varied), strict=True)
+    return regions, [list(dict.fromkeys(parts)) for parts in labels]
+
+
+def _identity(label: str) -> str:
+    return fold(label) or label
+
+
+def _without_repeats(frame: pd.DataFrame, seen: Observations, repeats: str | None) -> pd.DataFrame:
+    keys, rows = ["day", "region"], seen.table.rows
+    if not frame.duplicated(keys).any():
+        return frame
+    if repeats == "last":
+        return frame.drop_duplicates(keys, keep="last")
+    if repeats == "sum":
+        groups = frame.groupby(keys)["value"]
+        return groups.sum().where(groups.count() == groups.size()).reset_index()
+    repeated = frame[frame.duplicated(keys, keep=False)]
+    # Rows are copies only if every cell agrees: equal counts may belong to different places.
+    content = {row: hash(tuple(rows.row(row))) for row in repeated["row"].unique().tolist()}
+    repeated = repeated.assign(content=repeated["row"].map(content))
+    different = repeated.drop_duplicates([*keys, "value", "content"])
+    clashes = different[different.duplicated(keys, keep=False)].sort_values([*keys, "row"])
+    if len(clashes):
+        lines = dict.fromkeys(rows.lines[clashes["row"].to_numpy()[:2]].tolist())
+        raise InputError(
+            f"{rows.path}, row {' and row '.join(map(str, lines))}: "
+            f"{clashes['day'].iloc[0]:%Y-%m-%d} is given twice, differently. Pick rows with "
+            "`where`, pass repeats='last' or repeats='sum', or use `count_by` for a case list."
+        )
+    say(
+        f"{rows.path}: rows that only repeat others were counted once, as on "
+        f"{repeated['day'].iloc[0]:%Y-%m-%d}. To add them up, pass repeats='sum'."
+    )
+    return frame.drop_duplicates(keys)
+
+
+def _title(labels: list[str]) -> str:
+    return ", ".join(filter(None, labels))
+
+
+def _without_totals(
+    values: pd.DataFrame, names: list[list[str]], seen: Observations
+) -> pd.DataFrame:
+    """A total that is summed with its parts would count everybody twice."""
+    path = seen.table.path
+    totals = [region for region in values if any(map(is_total, names[region]))]
+    if not totals:
+        totals = _unnamed_total(values)
+    elif len(totals) == len(names) or not _totals_agree(values, totals):
+        raise InputError(
+            f"{path}: {listed(_title(names[region]) for region in totals)} is a total, but not the "
+            "sum of the other rows. Pick it, or its parts, with `where`."
+        )
+    if totals:
+        say(f"{path}: left out {listed(_title(names[r]) for r in totals)}, the sum of other rows.")
+    return values.drop(columns=totals)
+
+
+def _totals_agree(values: pd.DataFrame, totals: list[int]) -> bool:
+    parts = values.drop(columns=totals).sum(axis=1)
+    readings = [values[totals].sum(axis=1, min_count=1), *(values[total] for total in totals)]
+    return any(np.allclose(total.dropna(), parts[total.notna()]) for total in readings)
+
+
+def _unnamed_total(values: pd.DataFrame) -> list[int]:
+    """A country beside its regions: it has half of the sum on every date."""
+    whole = values.dropna()
+    if len(values.columns) < 3 or whole.sum(axis=1).nunique() < 4:
+        return []
+    halves = np.isclose(2 * whole.to_numpy(), whole.sum(axis=1).to_numpy()[:, None]).all(axis=0)
+    return list(values.columns[halves]) if halves.sum() == 1 else []
+
+
+def _summed(
+    values: pd.DataFrame, names: list[list[str]], seen: Observations, partial_sums: bool
+) -> pd.Series:
+    count, path = len(values.columns), seen.table.path
+    if count > 1:
+        say(
+            f"{path}: summed {count} rows for each date: "
+            f"{listed(_title(names[region]) for region in values)}. "
+            "To take fewer, or if one contains another, use `where`."
+        )
+    partial = values.index[values.isna().any(axis=1) & values.notna().any(axis=1)]
+    if len(partial):
+        outcome = (
+            "The sums there are of the others alone."
+            if partial_sums
+            else "Those dates were left blank; partial_sums=True sums the others."
+        )
+        say(
+            f"{path}: on {len(partial)} of the dates, from {partial[0]:%Y-%m-%d} to "
+            f"{partial[-1]:%Y-%m-%d}, some of the rows report nothing. {outcome}"
+        )
+    return values.sum(axis=1, min_count=1 if partial_sums else count)

@@ -1,0 +1,117 @@
+"""A grid whose columns have names: finding one, and picking rows with `where`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from brote.readers.grid import Cells, Flags, Grid, commonest, distinct, each, is_among
+from brote.readers.names import fold, position_of
+from brote.readers.notices import quoted
+from brote.readers.numerals import is_numeric
+from mean_field.errors import InputError, suggestion, unknown
+
+HEAD_ROWS = 60  # how far down a header is looked for
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    names: list[str]
+    rows: Grid
+
+    @classmethod
+    def under(cls, grid: Grid, header: int) -> "Table":
+        """The rows below a header row, without any repeats of it."""
+        names, rows = grid.row(header), grid.take(slice(header + 1, None))
+        if not len(rows):
+            raise InputError(f"{grid.path}: there is a header but no data. Export the file again.")
+        for position, name in enumerate(names):
+            if name:
+                suspects = np.flatnonzero(is_among(rows.column(position), [name]))
+                repeats = [index for index in suspects.tolist() if rows.row(index) == names]
+                return cls(names, rows.take(np.delete(np.arange(len(rows)), repeats)))
+        return cls(names, rows)
+
+    @property
+    def path(self) -> Path:
+        return self.rows.path
+
+    def take(self, rows: Flags) -> "Table":
+        return Table(self.names, self.rows.take(rows))
+
+    def cells(self, position: int) -> Cells:
+        return self.rows.column(position)
+
+    def has(self, name: object) -> bool:
+        return position_of(name, self.names, str(self.path)) is not None
+
+    def find(self, name: object, option: str = "column") -> int:
+        position = position_of(name, self.names, f"{self.path}: {option}")
+        if position is None:
+            raise unknown(f"{self.path}: {option}", "column", name, filter(None, self.names))
+        return position
+
+    def numeric(self, positions: Iterable[int]) -> list[int]:
+        return [position for position in positions if is_numeric(self.cells(position))]
+
+    def where(self, where: Mapping[str, object] | None) -> "Table":
+        """The rows that have the value, or one of the listed values, in each named column."""
+        table = self
+        for name, wanted in checked_where(where).items():
+            position = self.find(name, "where")
+            cells = table.cells(position)
+            several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+            chosen = np.zeros(len(cells), bool)
+            for value in wanted if several else [wanted]:  # type: ignore[attr-defined]
+                found = equal_to(cells, value)
+                if not found.any():
+                    others = " with the other conditions" if table is not self else ""
+                    raise InputError(
+                        f"{self.path}: where: no row has {quoted(value)} as its "
+                        f"{self.names[position]!r}{others}. {suggestion(value, distinct(cells))}"
+                    )
+                chosen |= found
+            if not chosen.any():
+                raise InputError(f"where: the list for {name!r} is empty. Name at least one value.")
+            table = table.take(chosen)
+        return table
+
+    def check_widths(self) -> None:
+        """Refuses rows whose cells may have slid into other columns, or that were cut short."""
+        rows, width = self.rows, len(self.names)
+        if not len(rows):
+            return
+        usual = commonest(rows.widths)
+        too_long = rows.widths > max(width, usual)
+        if usual > width:
+            too_long |= each(rows.column(*range(width, usual)), bool).reshape(len(rows), -1).any(1)
+        if too_long.any():
+            raise InputError(
+                f"{rows.place(int(too_long.argmax()))}: more cells than the header has names. "
+                "Put quotes around cells that hold the separator, or complete the header."
+            )
+
+
+def checked_where(where: Mapping[str, object] | None) -> Mapping[str, object]:
+    if where is not None and not isinstance(where, Mapping):
+        raise InputError("where: must map columns to values, as in {'country': 'Chile'}.")
+    return where or {}
+
+
+def equal_to(cells: Cells, value: object) -> Flags:
+    """Which cells spell the value. A number matches however it is padded: 5 is 05 and 5.0."""
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        return each(cells, lambda cell: _as_float(cell) == value)
+    text = "" if value is None else str(value)
+    if _as_float(text) is not None or not fold(text):  # folding would make -1 of 1
+        return each(cells, lambda cell: cell.casefold() == text.casefold())
+    folded = fold(text)
+    return each(cells, lambda cell: fold(cell) == folded)
+
+
+def _as_float(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return None
