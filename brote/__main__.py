@@ -1,0 +1,5 @@
+import sys
+
+from brote.cli import main
+
+sys.exit(main())

@@ -1,0 +1,88 @@
+"""The `brote` command. Its modules import heavy things late, so that `--help` answers at once."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from mean_field.errors import InputError
+
+BAD_INPUT = 2
+
+# Each command's name, and its module:function under brote.cli, in the order that --help shows.
+COMMANDS = {
+    "list": "presets:list_presets",
+    "init": "presets:init",
+    "check": "check:check",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command, and returns its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe cannot take every letter
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _PlainWarnings()
+            build_app()(arguments, prog_name="brote")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _refuse(f"{place}{error.strerror or error}. Put that right, and repeat the command.")
+    except MemoryError:
+        return _refuse("the memory ran out. Lower --size or --workers.")
+    return 0
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_brote)
+    for name, home in COMMANDS.items():
+        module, function = home.split(":")
+        app.command(name)(getattr(import_module(f"brote.cli.{module}"), function))
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"brote {version('brote')}")
+        raise typer.Exit
+
+
+def _brote(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """An epidemic simulator: one scenario file drives both equations and agents.
+
+    To begin, try: brote run cali
+    """
+
+
+def _refuse(message: str) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+class _PlainWarnings:
+    """Shows each warning once, as a sentence without its place in the source."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, message: Warning | str, *where: Any, **more: Any) -> None:
+        if str(message) not in self._shown:
+            self._shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,190 @@
+"""What the commands share: their options, the scenario that those describe, and progress."""
+
+import sys
+import time
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from brote.language import LANGUAGES
+from mean_field.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from brote.scenario.scenario import Scenario
+
+SECONDS_BETWEEN_LOG_LINES = 10
+MAX_DIGITS = 30
+
+
+def whole_number(text: str | int, least: int = 1) -> int:
+    """Takes 1000000, 1_000_000 and 1e6."""
+    try:
+        number = Decimal(text)
+        if number.adjusted() > MAX_DIGITS:
+            raise typer.BadParameter(f"{text} is too large.")
+        if number != int(number):
+            raise ValueError
+    except (InvalidOperation, ValueError, OverflowError):
+        raise typer.BadParameter(
+            f"{text!r} is not a whole number. Write it as 20000, 20_000 or 2e4."
+        ) from None
+    if number < least:
+        raise typer.BadParameter(f"{text} is too small. Give {least} or more.")
+    return int(number)
+
+
+def _seed(text: str | int) -> int:
+    return whole_number(text, least=0)
+
+
+def _language(code: str) -> str:
+    if code not in LANGUAGES:
+        raise typer.BadParameter(f"unknown language {code!r}. {suggestion(code, LANGUAGES)}")
+    return code
+
+
+def _count(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=whole_number, metavar="N", help=help)
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A preset's name, or a scenario file.")
+]
+Variants = Annotated[
+    list[str] | None,
+    typer.Option("--variant", metavar="NAME", help="Only this variant. May be repeated."),
+]
+Runs = Annotated[int | None, _count("--runs", "Runs of each variant.")]
+Size = Annotated[int | None, _count("--size", "People. Starting counts and beds scale with it.")]
+Workers = Annotated[int | None, _count("--workers", "Runs at a time. Default: all cores.")]
+Seed = Annotated[
+    int,
+    typer.Option("--seed", parser=_seed, metavar="N", help="The same seed gives the same runs."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a value, as in parameters.beta=0.4, after --size. May be repeated.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Where results go. Default: under results/."),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace what Brote wrote in that folder before.")
+]
+Lang = Annotated[
+    str,
+    typer.Option(
+        "--lang", parser=_language, metavar="|".join(LANGUAGES), help="The report's language."
+    ),
+]
+
+
+def load_scenario(
+    source: str,
+    variants: Sequence[str] | None = None,
+    size: int | None = None,
+    settings: Sequence[str] | None = None,
+) -> "Scenario":
+    """Applies --variant, then --size, then --set, so that a value which was typed stands."""
+    from brote.scenario.scenario import load
+
+    changes = parse_settings(settings)
+    scenario = _only(load(source), variants or ())
+    if size is not None:
+        try:
+            scenario = scenario.with_size(size)
+        except InputError as error:
+            if not any(key.startswith("population.initial") for key in changes):
+                raise
+            fix = f"--size acts before --set. To scale nothing, use --set population.size={size}."
+            raise InputError(f"{error} {fix}") from None
+    return scenario.with_changes(changes) if changes else scenario
+
+
+def _only(scenario: "Scenario", names: Sequence[str]) -> "Scenario":
+    chosen = {name: scenario.variant(name) for name in names}
+    if len(chosen) < 2:
+        return next(iter(chosen.values()), scenario)
+    return scenario.with_changes({"variants": dict.fromkeys(set(scenario.variants) - set(chosen))})
+
+
+def parse_settings(settings: Sequence[str] | None, flag: str = "--set") -> dict[str, Any]:
+    changes = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"{flag}: {setting!r} is not KEY=VALUE. Write parameters.beta=0.4.")
+        changes[key] = parse_value(text)
+    return changes
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the bare text, so that 1/7 and `daily` need no quotes."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def short_name(source: str) -> str:
+    """What to call the default results folder of a preset or a file."""
+    return Path(source).stem
+
+
+def say(message: str) -> None:
+    """A remark on the work in hand. Standard output is kept for the results."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    """Plain columns that a narrow terminal does not cut. Numbers go to the right."""
+    widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
+    for row in (heads, *rows):
+        cells = [
+            cell.ljust(width) if place < text_columns else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with (done, total): a bar in a terminal, a few lines in a log."""
+    if not sys.stderr.isatty():
+        yield _log_lines(label)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _log_lines(label: str) -> Callable[[int, int], None]:
+    last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last >= SECONDS_BETWEEN_LOG_LINES:
+            last = time.monotonic()
+            say(f"{label}: {done:,} of {total:,}")
+
+    return report
