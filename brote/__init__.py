@@ -8,6 +8,8 @@ _HOMES = {
     "Scenario": "brote.scenario.scenario",
     "load": "brote.scenario.scenario",
     "read_series": "brote.readers.series",
+    "Fit": "brote.fitting",
+    "fit": "brote.fitting",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -15,6 +17,8 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from brote.fitting import Fit as Fit
+    from brote.fitting import fit as fit
     from brote.readers.series import read_series as read_series
     from brote.scenario.scenario import Scenario as Scenario
     from brote.scenario.scenario import load as load

@@ -18,6 +18,7 @@ COMMANDS = {
     "list": "presets:list_presets",
     "init": "presets:init",
     "check": "check:check",
+    "fit": "fit:fit",
 }
 
 

@@ -1,0 +1,233 @@
+"""`brote fit`."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from brote.cli import options
+from mean_field.errors import InputError
+
+if TYPE_CHECKING:
+    from brote.reports.fit import Findings
+
+DATA, SEARCH, RESULTS = "Reading the data", "The fit", "The results"
+
+
+def _option(flag: str, metavar: str | None, panel: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, rich_help_panel=panel, help=help)
+
+
+Texts = list[str] | None
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="logistic, tappe, a preset or a scenario file.")
+]
+Data = Annotated[
+    list[Path], _option("--data", "FILE", DATA, "One file for all series, or one for each.")
+]
+Columns = Annotated[
+    Texts,
+    _option(
+        "--column",
+        "[SERIES=]NAME",
+        DATA,
+        "A column and what it counts, as D=deaths, new_I=cases or H+UCI=beds. May be repeated. "
+        "A curve takes NAME for totals, or new=NAME for daily counts.",
+    ),
+]
+Where = Annotated[
+    Texts, _option("--where", "COLUMN=VALUE", DATA, "Only these rows. May be repeated.")
+]
+CountBy = Annotated[
+    Texts,
+    _option("--count-by", "[STATE=]NAME", DATA, "Count a case list by this column of dates."),
+]
+Date = Annotated[str | None, _option("--date", "NAME", DATA, "The column of dates.")]
+DateOrder = Annotated[str | None, _option("--date-order", "dmy|mdy|ymd", DATA, "If unclear.")]
+Decimal = Annotated[str | None, _option("--decimal", ".|,", DATA, "The decimal mark, if unclear.")]
+Repeats = Annotated[
+    str | None, _option("--repeats", "last|sum", DATA, "For rows that repeat a date and region.")
+]
+PartialSums = Annotated[
+    bool, _option("--partial-sums", None, DATA, "Sum regions on dates when some do not report.")
+]
+Sheet = Annotated[str | None, _option("--sheet", "NAME", DATA, "The workbook's sheet.")]
+Encoding = Annotated[str | None, _option("--encoding", "NAME", DATA, "If guessed wrongly.")]
+Free = Annotated[
+    Texts,
+    _option(
+        "--free",
+        "NAME[=LOW:HIGH]",
+        SEARCH,
+        "What to fit: beta, population.initial.I, share.D, delay.D. May be repeated.",
+    ),
+]
+Fixed = Annotated[
+    Texts, _option("--fixed", "NAME=VALUE", SEARCH, "Hold a value, by the names of --free.")
+]
+Method = Annotated[
+    str,
+    _option("--method", "NAME", SEARCH, "least_squares, poisson, negative_binomial, three_point."),
+]
+First = Annotated[str | None, _option("--first", "DATE", SEARCH, "The window's first date or day.")]
+Last = Annotated[str | None, _option("--last", "DATE", SEARCH, "The window's last date or day.")]
+Origin = Annotated[str | None, _option("--origin", "DATE", SEARCH, "The date of day 0.")]
+Starts = Annotated[int, _option("--starts", "N", SEARCH, "From how many points to search.")]
+Variant = Annotated[str | None, _option("--variant", "NAME", SEARCH, "The variant to fit.")]
+Days = Annotated[int, _option("--days", "N", RESULTS, "How far to project, and to backtest.")]
+Draws = Annotated[int, _option("--draws", "N", RESULTS, "Draws behind the bands; 0 for none.")]
+Posterior = Annotated[
+    bool, _option("--posterior", None, RESULTS, "Draw from the posterior, with emcee.")
+]
+Backtest = Annotated[
+    bool, _option("--backtest", None, RESULTS, "Score forecasts from past days, a week apart.")
+]
+
+
+def fit(
+    model: Model,
+    data: Data,
+    column: Columns = None,
+    where: Where = None,
+    count_by: CountBy = None,
+    date: Date = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    repeats: Repeats = None,
+    partial_sums: PartialSums = False,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    free: Free = None,
+    fixed: Fixed = None,
+    method: Method = "least_squares",
+    first: First = None,
+    last: Last = None,
+    origin: Origin = None,
+    starts: Starts = 8,
+    variant: Variant = None,
+    days: Days = 30,
+    draws: Draws = 200,
+    posterior: Posterior = False,
+    backtest: Backtest = False,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    lang: options.Lang = "en",
+) -> None:
+    """Fit a growth curve or a scenario to reported counts, and project it."""
+    import brote
+    from brote.fitting.curves import CURVES
+    from brote.reports.fit import Extent, save
+
+    extent, is_curve = Extent(days, draws, posterior, backtest), model in CURVES
+    source: Any = model
+    if variant or settings:
+        if is_curve:
+            raise InputError("--variant and --set are for scenarios. A curve takes --fixed.")
+        source = options.load_scenario(model, [variant] if variant else None, None, settings)
+    reading: dict[str, Any] = {
+        "where": _rows(where or ()),
+        "date": date,
+        "date_order": date_order,
+        "decimal": decimal,
+        "repeats": repeats,
+        "partial_sums": partial_sums,
+        "sheet": sheet,
+        "encoding": encoding,
+    }
+    result = brote.fit(
+        source,
+        _read(data, column or (), count_by or (), is_curve, reading),
+        free=_bounds(free) if free else None,
+        fixed=options.parse_settings(fixed, "--fixed"),
+        method=method,
+        window=(_moment(first), _moment(last)),
+        origin=origin,
+        starts=starts,
+        seed=seed,
+    )
+    options.say("Fitted. Working out intervals and bands.")
+    path, findings = save(result, out, extent, lang, overwrite, options.short_name(model))
+    _show(findings)
+    print(f"\nReport: {path / 'report.html'}")
+
+
+def _read(
+    files: Sequence[Path],
+    columns: Sequence[str],
+    count_by: Sequence[str],
+    is_curve: bool,
+    reading: dict[str, Any],
+) -> dict[str, Any]:
+    from brote import read_series
+
+    wanted = [("column", text) for text in columns] + [("count_by", text) for text in count_by]
+    wanted = wanted or [("column", "")]
+    if len(files) not in (1, len(wanted)):
+        raise InputError(f"--data: give one file, or one for each of the {len(wanted)} series.")
+    data = {}
+    for place, (option, text) in enumerate(wanted):
+        name, header = _series_and_header(option, text, is_curve)
+        if name in data:
+            raise InputError(f"--column: the series {name} is given twice. Keep one.")
+        series = read_series(files[place % len(files)], **(reading | {option: header or None}))
+        data[name] = series.cumsum() if option == "count_by" and name == "total" else series
+    return data
+
+
+def _series_and_header(option: str, text: str, is_curve: bool) -> tuple[str, str]:
+    name, equals, header = (part.strip() for part in text.partition("="))
+    if is_curve:
+        return (name, header) if equals else ("total", text)
+    if not (name and equals):
+        flag = "--" + option.replace("_", "-")
+        raise InputError(f"{flag}: say which state it counts, as in {flag} D={text or 'deaths'}.")
+    return (name if option == "column" else f"new_{name.removeprefix('new_')}"), header
+
+
+def _rows(conditions: Sequence[str]) -> dict[str, list[str]]:
+    rows: dict[str, list[str]] = {}
+    for condition in conditions:
+        header, equals, value = (part.strip() for part in condition.partition("="))
+        if not (header and equals):
+            raise InputError(f"--where: {condition!r} is not COLUMN=VALUE. Write country=Chile.")
+        rows.setdefault(header, []).append(value)
+    return rows
+
+
+def _bounds(given: Sequence[str]) -> dict[str, tuple[float | None, float | None]]:
+    free: dict[str, tuple[float | None, float | None]] = {}
+    for text in given:
+        name, equals, span = (part.strip() for part in text.partition("="))
+        try:
+            low, high = span.split(":") if equals else ("", "")
+            bounds = float(low or -math.inf), float(high or math.inf)
+        except ValueError:
+            raise InputError(f"--free: {text!r} has no range. Write {name}=0.1:2.") from None
+        if name in free:
+            raise InputError(f"--free: {name} is given twice. Keep one.")
+        free[name] = bounds
+    return free
+
+
+def _moment(text: str | None) -> int | str | dt.date | None:
+    return int(text) if text and text.isdecimal() and len(text) < len("20200415") else text
+
+
+def _show(findings: "Findings") -> None:
+    from brote.reports import fit as report
+
+    heads, rows = report.parameter_table(findings.fit, findings.intervals)
+    options.print_table(heads, rows)
+    if any(cell.endswith("*") for row in rows for cell in row[1:]):
+        print("* A bound sets this end. The data allow values beyond it.")
+    print()
+    for label, value in report.facts(findings.fit):
+        print(f"{label}: {value}")
+    if findings.backtest:
+        print()
+        options.print_table(*report.backtest_table(findings.backtest))

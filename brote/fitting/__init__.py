@@ -1,0 +1,66 @@
+"""Fitting growth curves and scenarios to reported counts."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from brote.fitting.compartments import Compartments
+from brote.fitting.curves import CURVES
+from brote.fitting.plan import FreeValues, Window, make_plan
+from brote.fitting.problem import Model
+from brote.fitting.result import Fit
+from brote.fitting.series import as_date
+from brote.scenario.documents import presets
+from brote.scenario.scenario import Source, load
+from mean_field.errors import InputWarning, unknown
+
+__all__ = ["Fit", "fit"]
+
+
+def fit(
+    model: Source,
+    data: Any,
+    *,
+    free: FreeValues = None,
+    fixed: Mapping[str, float] | None = None,
+    method: str = "least_squares",
+    window: Window | None = None,
+    origin: dt.date | str | None = None,
+    starts: int = 8,
+    seed: int = 0,
+) -> Fit:
+    """Fits a growth curve or a scenario to one or several series.
+
+    Args:
+        model: "logistic", "tappe", a scenario, or anything that `brote.load` takes.
+        data: For a curve, a series of totals. For a scenario, series by name: "D" or "H + UCI"
+            for the people in states, "new_I" for daily entries, "total_I" for their running total.
+        free: What to fit, as names or as {name: (low, high)}: parameters, dotted scenario keys
+            such as "population.initial.I", and a series' reporting, "share.D" and "delay.D".
+        fixed: Values to set and leave alone, by the same names.
+        method: "least_squares", "poisson", "negative_binomial", or the logistic's "three_point".
+        window: The first and last date or day to use; either may be None.
+        origin: The date of day 0. By default the scenario's start, or else set by the data.
+        starts: From how many points to search.
+        seed: For the starts, and for all later draws.
+    """
+    chosen, origin = _model(model, origin)
+    result = Fit(make_plan(chosen, data, free, fixed, method, window, origin, starts, seed))
+    for warning in result.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    return result
+
+
+def _model(source: Source, origin: dt.date | str | None) -> tuple[Model, dt.date | None]:
+    """The model, and the date of its day 0 if that does not depend on the data."""
+    start = None if origin is None else as_date(origin, "origin")
+    if isinstance(source, str):
+        if source in CURVES:
+            return CURVES[source], start
+        if source.isalpha() and source not in presets() and not os.path.exists(source):
+            raise unknown("model", "curve or preset", source, [*CURVES, *presets()])
+    scenario = load(source).only_variant("a fit")
+    scenario = scenario.with_changes({"start": start}) if start else scenario
+    return Compartments(scenario), scenario.start

@@ -1,0 +1,112 @@
+"""Forecasts made from the data up to past days, and scored on what came next."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from brote.fitting.draws import bootstrap
+from brote.fitting.forecast import futures, naive_futures, weighted_interval_score
+from brote.fitting.plan import Plan
+from brote.fitting.precision import Precision
+from brote.fitting.search import best_fit
+from brote.fitting.series import Moment
+from mean_field.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEAST_HISTORY = 21  # days from the first count to the first cutoff
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """`forecasts` has a row for each series, cutoff and later day with data."""
+
+    forecasts: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """By series: mean scores, their ratio (below 1 beats naive) and the 95% band's hits."""
+        table = self.forecasts
+        table = table.assign(covered=table["observed"].between(table["low"], table["high"]))
+        summary = table.groupby("series", sort=False).agg(
+            cutoffs=("cutoff", "nunique"),
+            wis=("wis", "mean"),
+            naive_wis=("naive_wis", "mean"),
+            coverage=("covered", "mean"),
+        )
+        summary.insert(3, "relative_wis", summary["wis"] / summary["naive_wis"])
+        return summary
+
+    def plot(self, ax: "Axes | None" = None, *, series: str | None = None) -> "Axes":
+        """Every forecast of one series (the first, by default) over what was then reported."""
+        from brote.reports.fit_figures import plot_backtest
+
+        return plot_backtest(self, ax, series)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(float_format="{:.3g}".format))
+
+
+def backtest(
+    plan: Plan, days: int, every: int, cutoffs: Iterable[Moment] | None, draws: int
+) -> Backtest:
+    if cutoffs is None:
+        chosen = _rolling(plan, days, every)
+    else:
+        chosen = sorted({plan.calendar.day(cutoff, "cutoffs") for cutoff in cutoffs})
+    tables, failures = [], []
+    for cutoff in chosen:
+        try:
+            tables.extend(list(_forecasts(plan, cutoff, days, draws)))
+        except InputError as error:
+            failures.append(f"No forecast from {plan.calendar.moment(cutoff)}: {error}")
+    if not tables:
+        advice = f"It needs {LEAST_HISTORY} days of counts and then {days} more. Try fewer days."
+        raise InputError(f"backtest: nothing to score. {failures[-1] if failures else advice}")
+    for failure in failures:
+        warnings.warn(failure, InputWarning, stacklevel=3)
+    return Backtest(pd.concat(tables, ignore_index=True))
+
+
+def _rolling(plan: Plan, days: int, every: int) -> list[int]:
+    first = max(int(series.days[series.values > 0][0]) for series in plan.data) + LEAST_HISTORY
+    last = max(int(series.days[-1]) for series in plan.data) - days
+    return sorted(range(last, first - 1, -every))
+
+
+def _forecasts(plan: Plan, cutoff: int, days: int, draws: int) -> Iterator[pd.DataFrame]:
+    """Fits from scratch, so that nothing learnt from later data can help."""
+    later = [series.between(cutoff + 1, cutoff + days) for series in plan.data]
+    if not any(len(series.days) for series in later):
+        raise InputError("no data follow it.")
+    problem = plan.until(cutoff).problem()
+    rng = np.random.default_rng([plan.seed, cutoff])
+    precision = Precision(problem, best_fit(problem, plan.starts, plan.seed))
+    simulated = futures(problem, bootstrap(precision, draws, rng), cutoff + days, rng)
+    for known, after, runs in zip(problem.data, later, simulated, strict=True):
+        columns = after.days - known.days[-1] - 1
+        runs, naive = runs[:, columns], naive_futures(known, cutoff + days, rng)[:, columns]
+        low, median, high = np.quantile(runs, [0.025, 0.5, 0.975], axis=0)
+        index = plan.calendar.index(after.days)
+        yield pd.DataFrame(
+            {
+                "series": known.name,
+                "cutoff": plan.calendar.index(np.full(len(index), cutoff)),
+                index.name: index,
+                "ahead": after.days - cutoff,
+                "observed": after.values,
+                "low": low,
+                "median": median,
+                "high": high,
+                "wis": weighted_interval_score(runs, after.values),
+                "naive": np.median(naive, axis=0),
+                "naive_wis": weighted_interval_score(naive, after.values),
+            }
+        )

@@ -1,0 +1,132 @@
+"""What the owner of a fit must be told before trusting it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from brote.fitting.methods import SMALLEST_MEAN, mean_counts
+from brote.fitting.precision import Precision
+from brote.fitting.series import Calendar, Observed
+from brote.fitting.space import Free
+from brote.language import _
+
+# A value is in a tangle when others can stand in for it. The figures are by how much that
+# multiplies its standard error: always too much, or too much if the error ends up large.
+HOPELESS, SUSPECT = 100.0, 5.0
+LARGE_ERROR = 0.5  # of the value
+LEAST_PART_IN_A_TANGLE = 0.15
+NEAR_A_BOUND = 1e-3  # in coordinates
+RARE = 0.001  # the chance of a false alarm about the errors
+
+
+def loose_groups(precision: Precision) -> list[list[int]]:
+    """The free values that the data do not pin down: alone, or as groups that trade off."""
+    norms = np.linalg.norm(precision.slopes, axis=0)
+    indices = range(len(norms))
+    groups = [[index] for index in indices if _is_loose(precision, index, [])]
+    rest = [index for index in indices if [index] not in groups]
+    while len(rest) > 1:
+        # The direction in which the fit changes least names the members of a tangle.
+        parts = np.abs(np.linalg.svd(precision.slopes[:, rest] / norms[rest], False)[2][-1])
+        group = [rest[place] for place in np.flatnonzero(parts > LEAST_PART_IN_A_TANGLE)]
+        group = [index for index in group if _is_tangled(precision, index, rest)]
+        if group and group not in groups:
+            groups.append(group)
+        rest.pop(int(parts.argmax()))
+    return groups
+
+
+def _is_tangled(precision: Precision, index: int, others: list[int]) -> bool:
+    inflation = precision.error(index, others) / precision.error(index, [])
+    return inflation > HOPELESS or (inflation > SUSPECT and _is_loose(precision, index, others))
+
+
+def _is_loose(precision: Precision, index: int, others: list[int]) -> bool:
+    free, z = precision.problem.space[index], precision.best.point[index]
+    error = precision.error(index, others)
+    if free.low > 0:  # a value that ranges over many powers of ten is judged on that scale
+        return error > max(LARGE_ERROR, free.width / 16)
+    size = max(abs(free.value(z)), (free.high - free.low) / 20)
+    return error * free.slope(z) > LARGE_ERROR * size
+
+
+def about_parameters(precision: Precision) -> Iterator[str]:
+    space, best = precision.problem.space, precision.best
+    for group in loose_groups(precision):
+        names = [space[index].name for index in group]
+        if len(group) > 1:
+            yield _(
+                "{names} and {last} cannot be told apart by these data: a change in one is made "
+                "up for by the rest. Fix one of them, or add a series."
+            ).format(names=", ".join(names[:-1]), last=names[-1])
+        elif precision.slopes[:, group[0]].any():
+            yield _("These data say little about {name}.").format(name=names[0])
+        else:
+            yield _(
+                "A small change in {name} has no effect on the fitted series, so its value is "
+                "arbitrary."
+            ).format(name=names[0])
+    for free, z in zip(space, best.point, strict=True):
+        yield from _about_bounds(free, z)
+    if not best.settled:
+        yield _("The search ran out of steps before it settled, so a better fit may exist.")
+
+
+def _about_bounds(free: Free, z: float) -> Iterator[str]:
+    near = NEAR_A_BOUND * min(free.width, 1)
+    if z < near:
+        yield _("{name} sits on its lower bound, which decides its value.").format(name=free.name)
+    if z > free.width - near:
+        yield _("{name} sits on its upper bound, which decides its value.").format(name=free.name)
+
+
+def about_data(series: Observed, calendar: Calendar) -> Iterator[str]:
+    if len(falls := series.days[~series.usable]):
+        yield _(
+            "{series} is revised downwards on {count} of its days, first on {day}. Likelihoods "
+            "leave out those days' counts; least squares takes the values as they are."
+        ).format(series=series.name, count=len(falls), day=calendar.moment(falls[0]))
+    if series.kind == "daily" and len(series.days) > 20 and (np.diff(series.values) >= 0).all():
+        yield _("{series} never falls. Is it a running total, and not daily counts?").format(
+            series=series.name
+        )
+
+
+def about_errors(precision: Precision) -> Iterator[str]:
+    """Signs that the data are not the model plus the noise that the intervals assume."""
+    problem = precision.problem
+    for series, expected, noise in zip(
+        problem.data, precision.best.expected, precision.noises, strict=True
+    ):
+        means = mean_counts(series, expected)
+        errors = (series.counts - means) / np.sqrt(noise.variance(means, series.spans))
+        if np.abs(series.counts - means).max() < 1:
+            continue  # the data are the model's own curve, perhaps rounded
+        if problem.method.name != "least_squares" and series.counts[means <= SMALLEST_MEAN].any():
+            yield _(
+                "{series} has counts on days when the model has none. Check the starting counts "
+                "and the date of day 0."
+            ).format(series=series.name)
+        errors = errors[series.usable & (means > 1)]
+        if len(errors) < 8:
+            continue
+        ranks = stats.rankdata(errors) - (len(errors) + 1) / 2  # so that one outlier hides nothing
+        if ranks[1:] @ ranks[:-1] > ranks @ ranks * stats.norm.isf(RARE) / math.sqrt(len(ranks)):
+            yield _(
+                "The model runs above or below {series} for days on end, so the intervals and "
+                "bands are too narrow."
+            ).format(series=series.name)
+        if problem.method.name == "poisson" and errors @ errors > stats.chi2.isf(RARE, len(errors)):
+            yield _(
+                "{series} varies more than Poisson counts do, so the intervals and bands are too "
+                "narrow. Use the negative binomial."
+            ).format(series=series.name)
+
+
+def unmixed() -> str:
+    return _(
+        "The posterior's chains had not mixed when the sampler stopped, so its draws are rough. "
+        "Narrow the bounds, or free fewer parameters."
+    )

@@ -1,0 +1,100 @@
+"""Sets of values that could have given the data: by refitting, or from the posterior."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from brote.fitting.diagnostics import loose_groups
+from brote.fitting.methods import LOG_DISPERSION_BOUNDS, LeastSquares, NegativeBinomial, Noise
+from brote.fitting.precision import Precision
+from brote.fitting.problem import Problem
+from brote.fitting.search import descend
+from brote.fitting.series import Floats
+from mean_field.errors import InputError
+
+REFIT_STEPS = 20
+FIRST_STEPS, MOST_STEPS = 500, 8000
+CORRELATION_TIMES = 25  # a chain is long enough at this many of them
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    points: Floats
+    noises: list[list[Noise]]  # for each point, for each series
+    mixed: bool = True
+
+
+def bootstrap(precision: Precision, count: int, rng: np.random.Generator) -> Draws:
+    """Fits again to data simulated from the best fit."""
+    problem, best = precision.problem, precision.best
+    # A refit stays wherever it starts in a flat valley, so start from all along the valley.
+    starts = [
+        found.point
+        for group in loose_groups(precision)
+        for end in precision.ends(group[-1], 0.95)
+        for found in end.inside
+    ] or [best.point]
+    points = []
+    for _ in range(count):
+        parts = zip(problem.data, best.expected, precision.noises, strict=True)
+        data = tuple(problem.method.resample(rng, *part) for part in parts)
+        start = starts[rng.integers(len(starts))]
+        found = descend(replace(problem, data=data), start, steps=REFIT_STEPS, tolerance=1e-4)
+        points.append((found or best).point)
+    return Draws(np.array(points), [precision.noises] * count)
+
+
+def posterior(precision: Precision, count: int, rng: np.random.Generator) -> Draws:
+    """Samples with emcee until the chains are long enough, and keeps their second half."""
+    problem = precision.problem
+    if isinstance(problem.method, LeastSquares):
+        raise InputError("posterior: needs a likelihood. Fit by poisson or negative_binomial.")
+    try:
+        import emcee
+    except ImportError:
+        raise InputError(
+            "posterior: needs emcee. Install it with: pip install 'brote[posterior]'"
+        ) from None
+    walkers = _walkers(precision, rng)
+    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(*walkers.shape, _log_posterior, args=[problem], moves=moves)
+    state = emcee.State(
+        walkers, random_state=np.random.RandomState(rng.integers(2**32)).get_state()
+    )
+    mixed = False
+    while not mixed and sampler.iteration < MOST_STEPS:
+        state = sampler.run_mcmc(state, max(FIRST_STEPS, sampler.iteration // 2))
+        times = sampler.get_autocorr_time(tol=0, discard=sampler.iteration // 2)
+        mixed = bool(sampler.iteration > CORRELATION_TIMES * times.max())
+    chain = sampler.get_chain(discard=sampler.iteration // 2, flat=True)
+    chosen = rng.choice(chain, count, replace=count > len(chain))
+    free = len(problem.space)
+    noises = [[Noise(0, 1, math.exp(-log)) for log in row[free:]] for row in chosen]
+    return Draws(chosen[:, :free], [each or precision.noises for each in noises], mixed)
+
+
+def _walkers(precision: Precision, rng: np.random.Generator) -> Floats:
+    """A small cloud around the best point, followed by the logarithms of any dispersions."""
+    problem, best = precision.problem, precision.best
+    centre, low, high = list(best.point), [0.0] * len(best.point), list(problem.space.widths)
+    spread = [min(precision.error(index, []), 0.01) for index in range(len(centre))]
+    if isinstance(problem.method, NegativeBinomial):
+        for dispersion in problem.dispersions(best.expected):
+            centre.append(math.log(dispersion))
+            low.append(LOG_DISPERSION_BOUNDS[0])
+            high.append(LOG_DISPERSION_BOUNDS[1])
+            spread.append(0.1)
+    cloud = rng.normal(centre, spread, (max(16, 4 * len(centre)), len(centre)))
+    return np.asarray(np.array(high) - np.abs(high - (low + np.abs(cloud - low))))  # reflected
+
+
+def _log_posterior(position: Floats, problem: Problem) -> float:
+    point, logs = np.split(position, [len(problem.space)])
+    lowest, highest = LOG_DISPERSION_BOUNDS
+    if (point < 0).any() or (point > problem.space.widths).any():
+        return -math.inf
+    if (logs < lowest).any() or (logs > highest).any():
+        return -math.inf
+    prior = sum(free.log_prior(z) for free, z in zip(problem.space, point, strict=True))
+    return prior - problem.loss(problem.expected(point), list(np.exp(logs))) / 2

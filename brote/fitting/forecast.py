@@ -1,0 +1,62 @@
+"""Simulated futures of a series, from a fit or from a naive rule, and their score."""
+
+import math
+
+import numpy as np
+
+from brote.fitting.draws import Draws
+from brote.fitting.problem import Problem
+from brote.fitting.series import Floats, Observed
+
+FUTURES = 2000
+WEEK = 7
+# The eleven central intervals of Bracher et al. (2021), doi:10.1371/journal.pcbi.1008618.
+MISSES = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
+
+
+def futures(problem: Problem, draws: Draws, last: int, rng: np.random.Generator) -> list[Floats]:
+    """For each series, many runs of its reports from the day after its data to day `last`."""
+    repeats = math.ceil(FUTURES / len(draws.points))
+    runs: list[list[Floats]] = [[] for _ in problem.data]
+    for point, noises in zip(draws.points, draws.noises, strict=True):
+        paths = problem.paths(point, last)
+        for series, path, noise, own in zip(problem.data, paths, noises, runs, strict=True):
+            means = series.counts_in(path)[series.days[-1] + 1 :]
+            own.append(_as_reported(series, noise.sample(rng, np.tile(means, (repeats, 1)))))
+    return [np.vstack(own) for own in runs]
+
+
+def _as_reported(series: Observed, counts: Floats) -> Floats:
+    """A total goes on from its last report, which is known, and not from the fitted curve."""
+    if series.kind != "total":
+        return counts
+    return np.asarray(series.values[-1] + np.cumsum(counts, axis=1))
+
+
+def naive_futures(series: Observed, last: int, rng: np.random.Generator) -> Floats:
+    """No change: last week's mean count, or the last occupancy, wandering as it has so far."""
+    shape = (FUTURES, last - int(series.days[-1]))
+    keep = series.usable.copy()
+    keep[0] &= series.kind != "total"  # a first total is no day's count
+    days, counts = series.days[keep], (series.counts / series.spans)[keep]
+    if len(days) < 2:
+        return _as_reported(series, np.full(shape, counts.sum()))
+    daily = np.interp(np.arange(days[0], days[-1] + 1), days, counts)
+    span = 1 if series.kind == "occupancy" else min(WEEK, len(daily) // 2)
+    levels = np.convolve(daily, np.ones(span) / span, mode="valid")
+    steps = (levels[span:] - levels[:-span]) / math.sqrt(span)
+    scatter = daily[span // 2 :][: len(levels)] - levels
+    drift = np.cumsum(rng.choice([*steps, *-steps], shape), axis=1)
+    counts = levels[-1] + drift + rng.choice([*scatter, *-scatter], shape)
+    if series.kind == "total":  # cutting each day's count at 0 would bias the sum upwards
+        return np.maximum(_as_reported(series, counts), series.values[-1])
+    return np.asarray(np.maximum(counts, 0))
+
+
+def weighted_interval_score(runs: Floats, observed: Floats) -> Floats:
+    """For each column of runs, its score in the units of the series. Lower is better."""
+    lower, upper = np.quantile(runs, MISSES / 2, axis=0), np.quantile(runs, 1 - MISSES / 2, axis=0)
+    outside = np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0)
+    intervals = (MISSES[:, None] / 2 * (upper - lower) + outside).sum(axis=0)
+    middle = np.abs(np.median(runs, axis=0) - observed) / 2
+    return np.asarray((middle + intervals) / (len(MISSES) + 0.5))

@@ -1,0 +1,276 @@
+"""A finished fit, and all that can be asked of it."""
+
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from brote.fitting import diagnostics
+from brote.fitting.backtest import Backtest, backtest
+from brote.fitting.compartments import Compartments
+from brote.fitting.curves import Curve, Logistic
+from brote.fitting.draws import Draws, bootstrap
+from brote.fitting.draws import posterior as sample_posterior
+from brote.fitting.forecast import futures
+from brote.fitting.plan import THREE_POINT, Plan, whole
+from brote.fitting.precision import Precision
+from brote.fitting.problem import is_reporting, of_model
+from brote.fitting.search import Optimum, best_fit
+from brote.fitting.series import LAST_DAY, Moment
+from brote.fitting.space import Space
+from brote.fitting.three_point import three_point
+from brote.language import _
+from brote.scenario.scenario import Scenario
+from mean_field import growth
+from mean_field.errors import InputError, InputWarning, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PROFILE_POINTS = 8  # on each side of the best value
+PROFILE_REACH = 1.3  # times the 95% interval
+
+
+class Fit:
+    """The best values of a model's free parameters, given the data. `brote.fit` makes one.
+
+    Intervals, draws and projections are computed when first asked for.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.problem = plan, plan.problem()
+        self._draws: dict[tuple[int, bool], Draws] = {}
+        self._line: dict[str, float] = {}
+        if plan.method == THREE_POINT:
+            self.parameters, self._line["r"] = three_point(plan.data[0], plan.fixed)
+            self.problem = replace(self.problem, space=Space(), fixed=dict(self.parameters))
+        self._best: Optimum = best_fit(self.problem, plan.starts, plan.seed)
+        self._values = self.problem.values(self._best.point)
+        if plan.method != THREE_POINT:
+            self.parameters = {free.name: self._values[free.key] for free in self.problem.space}
+
+    @property
+    def method(self) -> str:
+        return self.plan.method
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The values that were fitted, a column for each series."""
+        index = self.plan.calendar.index
+        columns = {each.name: pd.Series(each.values, index(each.days)) for each in self.plan.data}
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario with the fitted and fixed values, dated, and no shorter than the data."""
+        model, origin = self.plan.model, self.plan.calendar.origin
+        if not isinstance(model, Compartments):
+            raise InputError(f"scenario: the {model.title} curve has none. Use predict().")
+        return model.fitted(of_model(self._values), origin, self.problem.last_day)
+
+    @property
+    def rmse(self) -> dict[str, float]:
+        """The root of the mean squared error of each series, as it was given."""
+        return {
+            series.name: math.sqrt(np.mean((series.values - expected) ** 2))
+            for series, expected in zip(self.plan.data, self._best.expected, strict=True)
+        }
+
+    @property
+    def derived(self) -> dict[str, Any]:
+        """What follows from the fit: a logistic's peak, and the likelihood and dispersions."""
+        derived: dict[str, Any] = dict(self._line)
+        if isinstance(self.plan.model, Logistic):
+            B, A, k, T = (self._values[key] for key in "BAkT")
+            derived["critical_time"] = peak = growth.critical_time(A, k) - T
+            if self.plan.calendar.origin and abs(peak) < LAST_DAY:
+                derived["critical_date"] = self.plan.calendar.moment(round(peak))
+            derived["peak_rate"] = B * k / 4
+        if self.problem.method.name != "least_squares":
+            derived["log_likelihood"] = -self._best.loss / 2
+        dispersions = self.problem.dispersions(self._best.expected)
+        for series, dispersion in zip(self.plan.data, dispersions, strict=True):
+            if math.isfinite(dispersion):
+                derived[f"dispersion.{series.name}"] = dispersion
+        return derived
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the fit, as sentences."""
+        plan, found = self.plan, []
+        if plan.too_early:
+            found.append(
+                _("Values from before the model's start are left out: {count} of them.").format(
+                    count=plan.too_early
+                )
+            )
+        for series in plan.data:
+            found.extend(diagnostics.about_data(series, plan.calendar))
+        if self.problem.space:
+            found.extend(diagnostics.about_parameters(self._precision))
+            found.extend(diagnostics.about_errors(self._precision))
+        return found
+
+    def predict(self, days: int = 0) -> pd.DataFrame:
+        """The best fit of each series, through `days` days after the data; a curve's rate too."""
+        model, last = self.plan.model, self._last_day(days, least=0)
+        span = np.arange(model.first_day, last + 1)
+        paths = self.problem.paths(self._best.point, last)
+        table = {each.name: path[span] for each, path in zip(self.plan.data, paths, strict=True)}
+        if isinstance(model, Curve):
+            table["rate"] = model.rate(self._values, span)
+        return pd.DataFrame(table, index=self.plan.calendar.index(span))
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Profile-likelihood intervals. An end is `open` where a bound set it, and not the data."""
+        rows = {}
+        for index, free in enumerate(self._uncertain().problem.space):
+            low, high = self._precision.ends(index, _level(level))
+            ends = free.value(low.coordinate), free.value(high.coordinate)
+            rows[free.name] = (self._values[free.key], *ends, low.open, high.open)
+        columns = ["estimate", "low", "high", "low_open", "high_open"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+    def profile(self, name: str) -> pd.DataFrame:
+        """The best fits with one parameter held at values across its 95% interval and beyond.
+
+        `deviance` is how much worse each is than the best; `inside` marks that interval.
+        """
+        precision, space = self._uncertain(), self.problem.space
+        names = [free.name for free in space]
+        if name not in names:
+            raise unknown("profile", "free parameter", name, names)
+        index, fits = names.index(name), [self._best]
+        centre = self._best.point[index]
+        for end in precision.ends(index, 0.95):
+            reach = centre + PROFILE_REACH * (end.coordinate - centre)
+            trail = [self._best]
+            for z in np.linspace(centre, np.clip(reach, 0, space[index].width), PROFILE_POINTS + 1):
+                if abs(z - centre) > 1e-9 and (found := precision.held_at(index, z, trail)):
+                    trail.append(found)
+            fits.extend(trail[1:])
+        table = pd.DataFrame([space.values(found.point).values() for found in fits], columns=names)
+        rises = np.array([found.loss for found in fits]) - self._best.loss
+        table["deviance"] = rises / precision.scale(index)
+        table["inside"] = table["deviance"] <= precision.threshold(0.95)
+        return table.sort_values(name, ignore_index=True)
+
+    def draws(
+        self, count: int = 200, *, posterior: bool = False, reporting: bool = False
+    ) -> pd.DataFrame:
+        """Sets of values that fit, a row each, with a column for each free key of the model.
+
+        They come from refits to simulated data, or with `posterior` from emcee. `reporting` adds
+        any free shares and delays, which are no keys of a scenario.
+        """
+        space, drawn = self.problem.space, self._drawn(count, posterior)
+        table = pd.DataFrame(map(space.values, drawn.points))
+        table.attrs["mixed"] = drawn.mixed
+        return table[[free.key for free in space if reporting or not is_reporting(free.key)]]
+
+    def project(
+        self, days: int = 30, *, level: float = 0.95, draws: int = 200, posterior: bool = False
+    ) -> pd.DataFrame:
+        """The reports to expect after the data: a median and a band, beside the best fit."""
+        last, tail = self._last_day(days, least=1), (1 - _level(level)) / 2
+        rng = np.random.default_rng([self.plan.seed, 1])
+        simulated = futures(self.problem, self._drawn(draws, posterior), last, rng)
+        paths = self.problem.paths(self._best.point, last)
+        tables = []
+        for series, path, runs in zip(self.plan.data, paths, simulated, strict=True):
+            span = np.arange(series.days[-1] + 1, last + 1)
+            low, median, high = np.quantile(runs, [tail, 0.5, 1 - tail], axis=0)
+            index = self.plan.calendar.index(span)
+            table = {"series": series.name, index.name: index, "fitted": path[span]}
+            tables.append(pd.DataFrame({**table, "low": low, "median": median, "high": high}))
+        return pd.concat(tables, ignore_index=True)
+
+    def backtest(
+        self,
+        days: int = 30,
+        *,
+        every: int = 7,
+        cutoffs: Iterable[Moment] | None = None,
+        draws: int = 50,
+    ) -> Backtest:
+        """Fits again to the data up to each cutoff, and scores its forecast of the next `days`."""
+        self._uncertain()
+        days, every = whole(days, "days", 1, LAST_DAY), whole(every, "every", least=1)
+        return backtest(self.plan, days, every, cutoffs, whole(draws, "draws", least=2))
+
+    def plot(self, ax: "Axes | None" = None, *, series: str | None = None, days: int = 0) -> "Axes":
+        """The data and the best fit of every series, or of one; with `days`, a projection."""
+        from brote.reports.fit_figures import plot_fit
+
+        projection = self.project(days) if days and self.has_uncertainty else None
+        return plot_fit(self, ax, series, days, projection)
+
+    def save(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        days: int = 30,
+        draws: int = 200,
+        posterior: bool = False,
+        backtest: bool = False,
+        lang: str = "en",
+        overwrite: bool = False,
+    ) -> Path:
+        """Writes the folder that `brote fit` does, with its report, and returns its path."""
+        from brote.reports.fit import Extent, save
+
+        extent = Extent(days, draws, posterior, backtest)
+        return save(self, out, extent, lang, overwrite, self.plan.model.title)[0]
+
+    def _repr_html_(self) -> str:
+        from brote.reports.fit import notebook_view
+
+        return notebook_view(self)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.6g}" for name, value in self.parameters.items())
+        return f"<Fit of {self.plan.model.title} by {self.method}: {values}>"
+
+    # `plan`, `problem` and what follows serve the rest of Brote, and are not promised to users.
+
+    @cached_property
+    def _precision(self) -> Precision:
+        return Precision(self.problem, self._best)
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return bool(self.problem.space)
+
+    def _uncertain(self) -> Precision:
+        if not self.has_uncertainty:
+            raise InputError(
+                "method: intervals, draws and forecasts need a free parameter, fitted by "
+                "least_squares, poisson or negative_binomial."
+            )
+        return self._precision
+
+    def _last_day(self, days: int, least: int) -> int:
+        return self.problem.last_day + whole(days, "days", least, LAST_DAY)
+
+    def _drawn(self, count: int, posterior: bool) -> Draws:
+        key = whole(count, "draws", least=1), bool(posterior)
+        if key not in self._draws:
+            draw = sample_posterior if posterior else bootstrap
+            self._draws[key] = draw(self._uncertain(), count, np.random.default_rng(self.plan.seed))
+            if not self._draws[key].mixed:
+                warnings.warn(diagnostics.unmixed(), InputWarning, stacklevel=3)
+        return self._draws[key]
+
+
+def _level(level: float) -> float:
+    if not isinstance(level, numbers.Real) or not 0 < level < 1:
+        raise InputError(f"level: expected a number between 0 and 1, such as 0.95, not {level!r}.")
+    return level

@@ -1,0 +1,63 @@
+"""The box in which a fit searches, in coordinates where a step of 1 is a large change."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from brote.fitting.series import Floats
+
+RANGE_FROM_ZERO = 1000  # a range that starts at 0 is logarithmic down to this part of its top
+LINEAR_WIDTH = 4.0
+
+
+@dataclass(frozen=True)
+class Free:
+    """A value to fit. Its coordinate runs from 0 at `low` to `width` at `high`."""
+
+    name: str  # as the user wrote it
+    key: str
+    guess: float
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return LINEAR_WIDTH if self.low < 0 else math.log1p((self.high - self.low) / self._unit)
+
+    @property
+    def _unit(self) -> float:
+        if self.low < 0:
+            return (self.high - self.low) / LINEAR_WIDTH
+        return self.low or self.high / RANGE_FROM_ZERO
+
+    def value(self, z: float) -> float:
+        value = self.low + self._unit * (z if self.low < 0 else math.expm1(z))
+        return float(min(max(value, self.low), self.high))
+
+    def coordinate(self, value: float) -> float:
+        units = (min(max(value, self.low), self.high) - self.low) / self._unit
+        return units if self.low < 0 else math.log1p(units)
+
+    def slope(self, z: float) -> float:
+        """How fast the value changes with its coordinate."""
+        return self._unit * (1 if self.low < 0 else math.exp(z))
+
+    def log_prior(self, z: float) -> float:
+        """Flat in the logarithm of a value whose bounds are positive, and else in the value."""
+        return z if self.low == 0 else 0.0
+
+
+class Space(tuple[Free, ...]):
+    """All the free values of a fit. A point is an array of their coordinates."""
+
+    @property
+    def widths(self) -> Floats:
+        return np.array([free.width for free in self])
+
+    @property
+    def guess(self) -> Floats:
+        return np.array([free.coordinate(free.guess) for free in self])
+
+    def values(self, point: Floats) -> dict[str, float]:
+        return {free.key: free.value(z) for free, z in zip(self, point, strict=True)}

@@ -1,0 +1,310 @@
+"""The folder that a fit writes: its report, its tables and the fitted scenario."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from brote import folders
+from brote.fitting import diagnostics
+from brote.fitting.compartments import Compartments
+from brote.fitting.curves import Tappe
+from brote.fitting.plan import whole
+from brote.fitting.series import LAST_DAY
+from brote.language import _, format_date, format_day, format_number, format_percent, language
+from brote.reports import fit_figures, page, style
+
+if TYPE_CHECKING:
+    from brote.fitting.backtest import Backtest
+    from brote.fitting.result import Fit
+
+PANEL = (4.6, 3.2)  # inches
+PROJECTION_ROWS_EVERY = 7
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much to compute beyond the best fit."""
+
+    days: int
+    draws: int
+    posterior: bool
+    backtest: bool
+
+    def __post_init__(self) -> None:
+        whole(self.days, "days", least=0, most=LAST_DAY)
+        whole(self.draws, "draws", least=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    fit: "Fit"
+    extent: Extent
+    intervals: pd.DataFrame | None = None
+    draws: pd.DataFrame | None = None
+    projection: pd.DataFrame | None = None
+    backtest: "Backtest | None" = None
+
+
+def save(
+    fit: "Fit",
+    out: str | os.PathLike[str] | None,
+    extent: Extent,
+    lang: str,
+    overwrite: bool,
+    name: str,
+) -> tuple[Path, Findings]:
+    with (
+        language(lang),
+        folders.claim(out, "fit", name, _work(fit, extent), overwrite=overwrite) as folder,
+    ):
+        # First, so that a failure in what follows does not lose the fit itself.
+        if isinstance(fit.plan.model, Compartments):
+            folder.write_scenario(fit.scenario)
+        findings = _findings(fit, extent)
+        for file, table in _tables(findings).items():
+            folder.write_text(file, table.to_csv(index=False, lineterminator="\n"))
+        summary = json.dumps(_summary(findings), indent=2, default=str, ensure_ascii=False)
+        folder.write_text("summary.json", summary + "\n")
+        with folder.writing("figure.png") as draft:
+            style.save(_overview(findings), draft)
+        folder.write_text("report.html", _page(findings))
+    return folder.path, findings
+
+
+def _work(fit: "Fit", extent: Extent) -> dict[str, Any]:
+    model = fit.plan.model
+    asked = repr((fit.plan.free, fit.plan.fixed, fit.plan.calendar, fit.plan.starts, extent))
+    return {
+        "model": folders.fingerprint(model.scenario)
+        if isinstance(model, Compartments)
+        else model.title,
+        "data_set": hashlib.sha256(fit.data.to_csv().encode()).hexdigest()[:16],
+        "method": fit.method,
+        "set_of_options": hashlib.sha256(asked.encode()).hexdigest()[:16],
+        "seed": fit.plan.seed,
+    }
+
+
+def _findings(fit: "Fit", extent: Extent) -> Findings:
+    backtest = fit.backtest(extent.days) if extent.backtest else None
+    if not (fit.has_uncertainty or extent.posterior):
+        return Findings(fit, extent)
+    draws = projection = None
+    if extent.draws:
+        draws = fit.draws(extent.draws, posterior=extent.posterior)
+    if extent.draws and extent.days:
+        projection = fit.project(extent.days, draws=extent.draws, posterior=extent.posterior)
+    return Findings(fit, extent, fit.intervals(), draws, projection, backtest)
+
+
+def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
+    fit = findings.fit
+    estimates = pd.Series(fit.parameters, name="estimate").rename_axis("parameter")
+    parameters = estimates if findings.intervals is None else findings.intervals
+    curves = fit.predict(findings.extent.days).join(fit.data.add_prefix("reported_"))
+    tables = {
+        "parameters.csv": parameters.reset_index(),
+        "fitted.csv": curves.reset_index(),
+        "draws.csv": findings.draws,
+        "projection.csv": findings.projection,
+        "backtest.csv": findings.backtest and findings.backtest.forecasts,
+    }
+    return {file: table for file, table in tables.items() if table is not None and table.size}
+
+
+def _summary(findings: Findings) -> dict[str, Any]:
+    fit = findings.fit
+    return {
+        "format": folders.FORMAT,
+        "model": fit.plan.model.title,
+        "method": fit.method,
+        "origin": fit.plan.calendar.origin,
+        "seed": fit.plan.seed,
+        "parameters": fit.parameters,
+        "bounds": {free.name: [free.low, free.high] for free in fit.problem.space},
+        "fixed": dict(fit.problem.fixed),
+        "rmse": fit.rmse,
+        "derived": fit.derived,
+        "warnings": _warnings(findings),
+        "versions": {name: version(name) for name in ("brote", "numpy", "scipy")},
+    }
+
+
+def _warnings(findings: Findings) -> list[str]:
+    unmixed = findings.draws is not None and not findings.draws.attrs["mixed"]
+    return findings.fit.warnings + [diagnostics.unmixed()] * unmixed
+
+
+def _overview(findings: Findings) -> Figure:
+    names = list(findings.fit.data)
+    figure, axes = style.new_figure(len(names), size=(7.0, 3.6 * len(names)))
+    for name, ax in zip(names, axes, strict=True):
+        fit_figures.plot_fit(findings.fit, ax, name, findings.extent.days, findings.projection)
+    return figure
+
+
+def _page(findings: Findings) -> str:
+    fit = findings.fit
+    return page.render(
+        "fit.html",
+        title=_title(fit),
+        lead=_lead(fit),
+        warnings=_warnings(findings),
+        parameters=parameter_table(fit, findings.intervals),
+        any_open=findings.intervals is not None
+        and findings.intervals[["low_open", "high_open"]].any(axis=None),
+        facts=facts(fit),
+        curves=_curve_figures(findings),
+        projection=_projection_rows(findings),
+        profiles=_profile_figures(findings),
+        backtest=findings.backtest and backtest_table(findings.backtest),
+        backtests=_backtest_figures(findings.backtest),
+        extent=findings.extent,
+        method=fit.method,
+        is_scenario=isinstance(fit.plan.model, Compartments),
+    )
+
+
+def notebook_view(fit: "Fit") -> str:
+    figure, (ax,) = style.new_figure()
+    fit_figures.plot_fit(fit, ax, None, 0, None)
+    return page.render(
+        "fit_view.html",
+        title=_title(fit),
+        lead=_lead(fit),
+        warnings=fit.warnings,
+        parameters=parameter_table(fit, None),
+        picture=style.embed(figure),
+    )
+
+
+def _title(fit: "Fit") -> str:
+    model = fit.plan.model
+    if isinstance(model, Compartments):
+        return _("Fit of {model}").format(model=model.title)
+    return _("Fit of Tappe's curve") if isinstance(model, Tappe) else _("Fit of a logistic curve")
+
+
+def _lead(fit: "Fit") -> str:
+    sentence = {
+        "least_squares": _("Least squares on {count} values, from {first} to {last}."),
+        "poisson": _("Poisson likelihood of {count} values, from {first} to {last}."),
+        "negative_binomial": _(
+            "Negative-binomial likelihood of {count} values, from {first} to {last}."
+        ),
+        "three_point": _("The three-point method on {count} values, from {first} to {last}."),
+    }[fit.method]
+    data = fit.data
+    first, last = map(_moment, data.index[[0, -1]])
+    return sentence.format(count=format_number(data.count().sum(), 0), first=first, last=last)
+
+
+def _moment(label: Any) -> str:
+    return format_date(label.date()) if isinstance(label, pd.Timestamp) else format_day(label, None)
+
+
+def parameter_table(
+    fit: "Fit", intervals: pd.DataFrame | None
+) -> tuple[list[str], list[list[str]]]:
+    heads = [_("Parameter"), _("Estimate")]
+    rows = [[name, _precise(value)] for name, value in fit.parameters.items()]
+    if intervals is None:
+        return heads, rows
+    for row, ends in zip(rows, intervals.itertuples(), strict=True):
+        row.append(_precise(ends.low, 4) + "*" * ends.low_open)
+        row.append(_precise(ends.high, 4) + "*" * ends.high_open)
+    return [*heads, _("95% from"), _("95% to")], rows
+
+
+def _precise(value: float, digits: int = 5) -> str:
+    """With more digits than counts get, so that a value can be copied."""
+    text = f"{value:.{digits}g}"
+    return format_number(value, None if "e" in text else len(text.partition(".")[2]))
+
+
+def facts(fit: "Fit") -> list[list[str]]:
+    """The fit's errors and what follows from it, as labels and values."""
+    labels = {
+        "r": _("Correlation of the straight line"),
+        "critical_time": _("Day of fastest growth"),
+        "critical_date": _("Date of fastest growth"),
+        "peak_rate": _("Fastest growth, people a day"),
+        "log_likelihood": _("Log-likelihood"),
+        "dispersion": _("Dispersion of {series}"),
+        "rmse": _("Root mean squared error of {series}"),
+    }
+    rows = []
+    errors = {f"rmse.{name}": error for name, error in fit.rmse.items()}
+    for key, value in {**errors, **fit.derived}.items():
+        kind, _dot, series = key.partition(".")
+        text = format_date(value) if kind == "critical_date" else format_number(value)
+        rows.append([labels[kind].format(series=series), text])
+    for key, value in fit.problem.fixed.items():
+        if key not in fit.parameters and (value or key in fit.plan.fixed):
+            rows.append([_("{name}, held fixed").format(name=key), _precise(value)])
+    return rows
+
+
+def backtest_table(backtest: "Backtest") -> tuple[list[str], list[list[str]]]:
+    heads = [_("Series"), _("Forecasts"), _("Score"), _("Naive score"), _("Ratio")]
+    rows = [
+        [
+            row.Index,
+            *map(format_number, (row.cutoffs, row.wis, row.naive_wis, row.relative_wis)),
+            format_percent(row.coverage),
+        ]
+        for row in backtest.summary().itertuples()
+    ]
+    return [*heads, _("Inside the 95% band")], rows
+
+
+def _projection_rows(findings: Findings) -> list[list[str]]:
+    if findings.projection is None:
+        return []
+    rows = []
+    for name, table in findings.projection.groupby("series", sort=False):
+        weekly = range(PROJECTION_ROWS_EVERY - 1, len(table) - 1, PROJECTION_ROWS_EVERY)
+        for _name, when, *counts in table.iloc[[*weekly, -1]].itertuples(index=False):
+            rows.append([name, _moment(when), *(format_number(count, 0) for count in counts)])
+    return rows
+
+
+def _curve_figures(findings: Findings) -> list[tuple[str, str]]:
+    fit, days, figures = findings.fit, findings.extent.days, []
+    for series in fit.plan.data:
+        figure, (ax,) = style.new_figure(size=PANEL)
+        fit_figures.plot_fit(fit, ax, series.name, days, findings.projection)
+        figures.append((style.embed(figure), _("{series}: the data and the fit"), series.name))
+        if series.kind == "total":
+            figure, (ax,) = style.new_figure(size=PANEL)
+            fit_figures.plot_daily(fit, ax, series.name, days)
+            figures.append((style.embed(figure), _("{series}: the rise on each day"), series.name))
+    return [(source, caption.format(series=name)) for source, caption, name in figures]
+
+
+def _profile_figures(findings: Findings) -> list[tuple[str, str]]:
+    figures = []
+    for ends in () if findings.intervals is None else findings.intervals.itertuples():
+        figure, (ax,) = style.new_figure(size=(3.6, 2.4))
+        profile = findings.fit.profile(ends.Index)
+        fit_figures.plot_profile(ax, ends.Index, profile, ends.low, ends.high)
+        figures.append((style.embed(figure), _("Profile of {name}").format(name=ends.Index)))
+    return figures
+
+
+def _backtest_figures(backtest: "Backtest | None") -> list[tuple[str, str]]:
+    if backtest is None:
+        return []
+    figures = []
+    for name in backtest.summary().index:
+        figure, (ax,) = style.new_figure()
+        backtest.plot(ax, series=name)
+        figures.append((style.embed(figure), _("Past forecasts of {series}").format(series=name)))
+    return figures
