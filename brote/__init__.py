@@ -10,6 +10,8 @@ _HOMES = {
     "read_series": "brote.readers.series",
     "Fit": "brote.fitting",
     "fit": "brote.fitting",
+    "solve": "brote.curves",
+    "r0": "brote.curves",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -17,6 +19,8 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from brote.curves import r0 as r0
+    from brote.curves import solve as solve
     from brote.fitting import Fit as Fit
     from brote.fitting import fit as fit
     from brote.readers.series import read_series as read_series

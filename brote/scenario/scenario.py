@@ -18,6 +18,7 @@ from brote.scenario.scaling import scaled
 from brote.scenario.schema import MAX_SIZE, ScenarioFile
 from mean_field.declaration import Declaration
 from mean_field.errors import InputError, InputWarning, unknown
+from mean_field.expressions import parse
 from mean_field.parameters import resolve
 
 BASE = "base"  # the one variant of a scenario that declares none
@@ -132,7 +133,17 @@ class Scenario:
     @cached_property
     def declaration(self) -> Declaration:
         """What the engines read."""
-        return self._as_written
+        if (target := self.target_r0) is None:
+            return self._as_written
+        from mean_field.reproduction import meeting_target
+
+        return meeting_target(self._as_written, target)
+
+    @property
+    def target_r0(self) -> float | None:
+        if (target := self._file.model.r0) is None:
+            return None
+        return parse("model.r0", target).within({**self.parameters, "N": self.size})
 
     @property
     def file(self) -> ScenarioFile:

@@ -1,0 +1,91 @@
+"""The deterministic side of a scenario: its curves, and its R0."""
+
+import datetime as dt
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from numbers import Real
+
+import pandas as pd
+
+from brote import tables
+from brote.scenario.scenario import Scenario, Source, load
+from brote.twin import twin_notes
+from mean_field import solver
+from mean_field.declaration import Declaration
+from mean_field.errors import InputError
+from mean_field.reproduction import meeting_target, reproduction_number
+from mean_field.schedule import Active
+from mean_field.simplify import Feature, without
+
+
+def solve(scenario: Source, *, homogeneous: bool = False, by_group: bool = False) -> pd.DataFrame:
+    """The scenario's deterministic twin: one row for each variant and day.
+
+    `attrs["twin"]` says, for each feature of the scenario, whether these equations are the agents'
+    exact limit, approximate it, or leave the feature out. With `homogeneous`, everybody is the
+    average person and meets everybody. With `by_group`, each group has its own rows.
+    """
+    parts, notes = [], []
+    for name, variant in load(scenario).each_variant().items():
+        trajectory = solver.solve(declaration_of(variant, homogeneous))
+        parts.append(tables.table(variant, trajectory, by_group=by_group))
+        notes += [{"variant": name, **x._asdict()} for x in twin_notes(variant, homogeneous)]
+    result = tables.stacked(parts)
+    result.attrs["twin"] = notes
+    return result
+
+
+def r0(scenario: Source, day: float | dt.date | None = None, *, homogeneous: bool = False) -> float:
+    """The reproduction number among people who are all susceptible.
+
+    Without `day` no intervention acts; with a day or a date, those then in force do. All variants
+    must agree on it.
+    """
+    values = {
+        name: _r0(variant, day, declaration_of(variant, homogeneous))
+        for name, variant in load(scenario).each_variant().items()
+    }
+    first = next(iter(values.values()))
+    if not all(math.isclose(value, first, rel_tol=1e-9) for value in values.values()):
+        listed = ", ".join(f"{name}: {value:.6g}" for name, value in values.items())
+        raise InputError(
+            f"variant: R0 differs between the variants ({listed}). "
+            "Choose one with scenario.variant(name)."
+        )
+    return first
+
+
+def declaration_of(variant: Scenario, homogeneous: bool = False) -> Declaration:
+    return simplified(variant, list(Feature)) if homogeneous else variant.declaration
+
+
+def simplified(variant: Scenario, dropped: Collection[Feature]) -> Declaration:
+    """Without these features. A target R0 is met afresh; otherwise β stays."""
+    declaration, target = without(variant.declaration, dropped), variant.target_r0
+    if target is None or declaration is variant.declaration:
+        return declaration
+    return meeting_target(declaration, target)
+
+
+def _r0(variant: Scenario, day: float | dt.date | None, declaration: Declaration) -> float:
+    if day is None:
+        return reproduction_number(declaration)
+    time, schedule = _day_number(variant, day), declaration.schedule
+    triggered: Active = ()
+    if schedule.has_triggers:
+        for counts in solver.solve(replace(declaration, days=math.floor(time))).counts:
+            triggered = schedule.triggered(counts.sum(axis=0), triggered)
+    return reproduction_number(declaration, schedule.active(time, triggered), time)
+
+
+def _day_number(variant: Scenario, day: object) -> float:
+    if isinstance(day, dt.date):
+        if variant.start is None:
+            raise InputError("day: a date needs the date of day 0. Add `start`, or give a day.")
+        day = day.toordinal() - variant.start.toordinal()
+    if not isinstance(day, Real) or isinstance(day, bool):
+        raise InputError(f"day: {day!r} is not a day. Give a number or a datetime.date.")
+    if not 0 <= float(day) <= variant.days:
+        raise InputError(f"day: day {day} is outside the scenario. Give from 0 to {variant.days}.")
+    return float(day)

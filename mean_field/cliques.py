@@ -1,0 +1,77 @@
+"""Outbreaks within a household, class or workplace, generation by generation.
+
+Cases in a clique compete for the same few people. R0 with cliques follows Pellis, Ball and
+Trapman (2012): it needs the mean size of each generation of such an outbreak.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mean_field.graphs import clique_shares
+from mean_field.structure import Cliques, Floats
+
+LARGEST_FOLLOWED = 60  # in larger cliques, generations are taken to have their mean size
+GENERATIONS = 25
+NEGLIGIBLE = 1e-9  # cases
+
+Solve = Callable[[Floats, Floats], Floats]
+
+
+def contacts_by_generation(layer: Cliques, start: Floats, rate: Floats, solve: Solve) -> Floats:
+    """For the cases of generation 1, 2, …: the untouched contacts that would give the next.
+
+    A case starts in the compartments `start`, and infects each member at `rate`.
+    """
+    shares = clique_shares(layer)
+    chance = float(start @ solve(rate, rate))
+    if chance <= 0 or len(shares) < 3:
+        return np.zeros(1)
+    small = shares[1 : LARGEST_FOLLOWED + 1]
+    sizes = _generations(small, _escapes(len(small), start, rate, solve))
+    for members in np.flatnonzero(shares[LARGEST_FOLLOWED + 1 :]) + LARGEST_FOLLOWED + 1:
+        sizes += shares[members] * _typical_generations(int(members), chance)
+    sizes = sizes[: max(2, np.count_nonzero(sizes > NEGLIGIBLE * sizes[0]))]
+    return np.array(sizes[1:] / (sizes[:-1] * chance))
+
+
+def _escapes(count: int, start: Floats, rate: Floats, solve: Solve) -> Floats:
+    """[s, m]: the chance that m of s susceptibles escape one case."""
+    chances = np.zeros((count, count))
+    chances[0, 0] = 1
+    ends = np.zeros((len(start), count))  # by the case's compartment, with one susceptible fewer
+    ends[:, 0] = 1
+    for left in range(1, count):
+        ends = solve(left * rate, left * rate[:, None] * ends)
+        ends[:, left] = np.maximum(1 - ends.sum(axis=1), 0)
+        chances[left] = start @ ends
+    return chances
+
+
+def _generations(shares: Floats, escapes: Floats) -> Floats:
+    """The mean sizes, when the first case has s others with the chances `shares[s]`."""
+    count = len(shares)
+    powers = [np.eye(count)]
+    while len(powers) <= count:
+        powers.append(powers[-1] @ escapes)
+    after_cases = np.array(powers)  # [cases, susceptibles before, susceptibles after]
+    before, after = np.tril_indices(count, -1)
+    chances = np.zeros((count + 1, count))  # [cases, susceptibles]
+    chances[1] = shares
+    sizes = np.zeros(GENERATIONS)
+    for generation in range(GENERATIONS):
+        moved = np.einsum("cs,csm->sm", chances, after_cases)
+        chances = np.zeros_like(chances)
+        chances[before - after, after] = moved[before, after]
+        sizes[generation] = np.arange(count + 1) @ chances.sum(axis=1)
+    return sizes
+
+
+def _typical_generations(members: int, chance: float) -> Floats:
+    sizes, susceptible = np.zeros(GENERATIONS), members - 1.0
+    cases = 1.0
+    for generation in range(GENERATIONS):
+        escape = (1 - chance) ** cases if cases > 1 else 1 - chance * cases
+        sizes[generation] = cases = susceptible * (1 - escape)
+        susceptible -= cases
+    return sizes

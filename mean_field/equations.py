@@ -1,0 +1,181 @@
+"""How the state changes while one set of interventions acts. docs/equations.md has the algebra."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mean_field.beds import Room
+from mean_field.moves import Cause
+from mean_field.rates import ROUNDING, Rates, emptied_twice
+from mean_field.structure import Floats
+from mean_field.system import System
+
+DAMPING_SLACK = 1e-6  # the solver's trial values may stray this far outside [0, 1]
+QUICKEST_BLEND = 0.02  # days; keeps the rate finite while a compartment starts to fill
+
+
+class Equations:
+    def __init__(self, system: System, rates: Rates) -> None:
+        self.system, self.rates = system, rates
+        self._declaration, self._moves = system.declaration, system.moves
+        self._size = len(system.compartments)
+        self._steady = system.moves.rates(rates)
+        self._mixing = system.mixing_rates(rates)
+        self._exposure = system.moves.which[: system.moves.infections]
+        self._weight = system.moves.weight[: system.moves.infections]
+        self.share_flagged = system.compartments.share_flagged(rates)
+
+    def change(self, time: float, state: Floats, room: Room | None) -> Floats:
+        """The derivative; on the daily clock, the day's difference."""
+        people = state[: self._size]
+        damping = self.damping(time, people) if self._declaration.damping else 1.0
+        if not self.system.graphs:
+            hazards = people @ self._mixing
+            per_head = self._per_head(time, people, hazards * damping)
+            return self._apply(state, per_head, [], room)
+        hazards, neighbours_hazards = self._hazards_with_edges(state)
+        per_head = self._per_head(time, people, hazards * damping)
+        of_neighbours = [self._per_head(time, people, x * damping) for x in neighbours_hazards]
+        change = self._apply(state, per_head, of_neighbours, room)
+        spent = np.minimum(damping * self._spent, 1 if self._declaration.daily else np.inf)
+        self.system.neighbours(change)[:] -= spent * self.system.neighbours(state)
+        return change
+
+    def dosed(self, state: Floats, shares: Floats, room: Room | None) -> Floats:
+        """The state after these shares, by group, of those who may be vaccinated have been."""
+        moves = self._moves
+        doses = moves.cause == Cause.DOSE
+        per_head = np.zeros(len(doses))
+        per_head[doses] = shares[moves.which[doses]] * moves.weight[doses]
+        graphs = len(self.system.graphs)
+        return state + self._apply(state, per_head, [per_head] * graphs, room, at_once=True)
+
+    def decay(self, time: float, state: Floats) -> Floats:
+        """Roughly the Jacobian's diagonal, which is where large systems are stiff."""
+        moves, people = self._moves, state[: self._size]
+        per_head = self._per_head(time, people, people @ self._mixing)
+        diagonal = np.zeros(len(state))
+        diagonal[: self._size] = leaving = -np.bincount(moves.source, per_head, self._size)
+        if self.system.graphs:
+            self.system.neighbours(diagonal)[:] = leaving[:, None] - self._spent
+        return diagonal
+
+    def damping(self, time: float, people: Floats) -> float:
+        declaration, expression = self._declaration, self._declaration.damping
+        if expression is None:
+            return 1.0
+        counts = np.bincount(self.system.compartments.state, people).tolist()
+        values = {**self.rates.values, "t": time}
+        for name, count in zip(declaration.states, counts, strict=True):
+            values[name] = min(max(count, 0.0), declaration.size)
+        value = expression.evaluate(values)
+        if -DAMPING_SLACK <= value <= 1 + DAMPING_SLACK:
+            return min(max(value, 0.0), 1.0)
+        return expression.within(values, high=1)
+
+    def _per_head(self, time: float, people: Floats, hazards: Floats) -> Floats:
+        if self._declaration.daily and (hazards > self._safe_hazard).any():
+            hazards = self._within_a_day(time, people, hazards)
+        per_head = self._steady.copy()
+        per_head[: self._moves.infections] = hazards[self._exposure] * self._weight
+        return per_head
+
+    def _apply(
+        self,
+        state: Floats,
+        per_head: Floats,
+        of_neighbours: list[Floats],
+        room: Room | None,
+        at_once: bool = False,
+    ) -> Floats:
+        moves, system = self._moves, self.system
+        flows = state[moves.source] * per_head
+        openings: Floats | float = 1.0
+        if room and system.wards:
+            openings = system.wards.openings(flows, room)
+            flows *= openings
+        if not system.graphs:
+            return np.asarray(moves.effect @ flows)
+        change = np.empty(len(state))
+        change[: moves.width] = moves.effect @ flows
+        blend = self._blend(state, flows, at_once or self._declaration.daily)
+        for now, new, rates in zip(
+            system.neighbours(state), system.neighbours(change), of_neighbours, strict=True
+        ):
+            new[:] = self._on_people @ (now[moves.source] * (rates * openings)[:, None])
+            if blend is not None:
+                new += now @ blend
+        return change
+
+    def _hazards_with_edges(self, state: Floats) -> tuple[Floats, list[Floats]]:
+        """By exposure: for anybody, and for a neighbour in each graph."""
+        system, size = self.system, self._declaration.size
+        groups = system.compartments.group[self._moves.exposed]
+        hazards, extra = state[: self._size] @ self._mixing, []
+        for graph, neighbours, rates in zip(
+            system.graphs, system.neighbours(state), self._edges, strict=True
+        ):
+            around = neighbours[:, system.receiver_of]
+            pressure = np.einsum("ce,ce->e", around, rates) / size
+            anybody, neighbour = graph.open_edges(groups, around.sum(axis=0) / size)
+            hazards = hazards + anybody * pressure
+            extra.append((neighbour - anybody) * pressure)
+        return hazards, [hazards + x for x in extra]
+
+    def _blend(self, state: Floats, flows: Floats, at_once: bool) -> Floats | None:
+        """[from, to]: people who change receiver bring their neighbourhoods into its average."""
+        moving, origins, arrivals = self._between_receivers
+        if not len(moving):
+            return None
+        inflow = (origins * np.maximum(flows[moving], 0)) @ arrivals
+        total = inflow.sum(axis=0)
+        present = np.maximum(state[self.system.receivers], 0)
+        pooled = present + total if at_once else np.hypot(present, total * QUICKEST_BLEND)
+        return np.array((inflow - np.diag(total)) / (pooled + 1e-12))
+
+    def _within_a_day(self, time: float, people: Floats, hazards: Floats) -> Floats:
+        """Refuses a step that empties a compartment twice, unless personal factors are why."""
+        exposed, compartments = self._moves.exposed, self.system.compartments
+        total = np.bincount(exposed, hazards, self._size)
+        typical = self._daily_exits + total / np.maximum(compartments.susceptibility, 1)
+        worst = int(np.argmax(np.where(people > 0, typical, 0)))
+        if people[worst] > 0 and typical[worst] > 1 + ROUNDING and not self.system.graphs:
+            state = int(compartments.state[worst])
+            raise emptied_twice(self._declaration, state, typical[worst], f" on day {time:g}")
+        room = np.maximum(1 - self._daily_exits, 0)
+        return np.array(hazards * np.minimum(1, room / (total + 1e-300))[exposed])
+
+    @cached_property
+    def _daily_exits(self) -> Floats:
+        """By compartment: the day's chance of any move but infection."""
+        moves = self._moves
+        wished = np.array([not full for full, _ in moves.gates])[moves.gate]
+        return np.asarray(np.bincount(moves.source, self._steady * wished, self._size), float)
+
+    @cached_property
+    def _safe_hazard(self) -> Floats:
+        return (1 - self._daily_exits[self._moves.exposed]) / len(self._declaration.infections)
+
+    @cached_property
+    def _edges(self) -> list[Floats]:
+        return [self.system.edge_rates(self.rates, graph) for graph in self.system.graphs]
+
+    @cached_property
+    def _spent(self) -> Floats:
+        """Shaped as the neighbours: the rate at which the edge transmits."""
+        system = self.system
+        return np.array(self._edges @ np.eye(len(system.receivers))[system.receiver_of])
+
+    @cached_property
+    def _on_people(self) -> Any:
+        return self._moves.effect[: self._size]
+
+    @cached_property
+    def _between_receivers(self) -> tuple[np.ndarray, Floats, Floats]:
+        """The moves that end in a receiver, where they start, and where they end."""
+        receivers = self.system.receivers
+        arrivals = np.maximum(self._moves.effect[receivers].T @ np.eye(len(receivers)), 0)
+        moving = np.flatnonzero(arrivals.sum(axis=1))
+        origins = (self._moves.source[moving] == receivers[:, None]).astype(float)
+        return moving, origins, arrivals[moving]

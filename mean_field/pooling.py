@@ -1,0 +1,151 @@
+"""Makes every group the average person, who meets all groups in proportion.
+
+People keep their group as a label, so that networks, starting places and random numbers stay as
+they were. Each rate becomes arithmetic over every group's own copy of the parameters, so that
+interventions on some groups still act, on their part of the average.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mean_field.declaration import Declaration
+from mean_field.expressions import Expression, Step, parse
+from mean_field.graphs import contact_matrix, graphs_of
+from mean_field.rates import rates_for
+from mean_field.schedule import Intervention, Schedule
+from mean_field.structure import Floats, Mixing
+
+_ONE = parse("groups", 1.0)
+
+
+def pooled(declaration: Declaration) -> Declaration:
+    shares, weights = declaration.group_sizes / declaration.size, _weights(declaration)
+    groups, quarantine, testing = declaration.groups, declaration.quarantine, declaration.testing
+
+    def by_state(table: Mapping[int, Expression]) -> dict[int, Expression]:
+        return {state: _mean([x] * len(groups), weights[:, state]) for state, x in table.items()}
+
+    def beta(state: int, own: Expression) -> Expression:
+        return _mean([_product(own, group.infectiousness) for group in groups], weights[:, state])
+
+    susceptibility = _mean([group.susceptibility for group in groups], shares)
+    parameters, schedule = _parameters_of_each_group(declaration)
+    even = np.tile(shares, (len(groups), 1))
+    return replace(
+        declaration,
+        parameters=parameters,
+        schedule=schedule,
+        groups=tuple(
+            replace(group, susceptibility=susceptibility, infectiousness=_ONE, parameters={})
+            for group in groups
+        ),
+        infections=tuple(
+            replace(move, by={state: beta(state, x) for state, x in move.by.items()})
+            for move in declaration.infections
+        ),
+        transitions=tuple(
+            replace(move, rate=_mean([move.rate] * len(groups), weights[:, move.origin]))
+            for move in declaration.transitions
+        ),
+        layers=tuple(
+            replace(layer, matrix=even * layer.matrix.any()) if isinstance(layer, Mixing) else layer
+            for layer in declaration.layers
+        ),
+        quarantine=replace(
+            quarantine,
+            isolate=by_state(quarantine.isolate),
+            enter=by_state(quarantine.enter),
+            leave=_mean([quarantine.leave] * len(groups), shares),
+            adherence=_mean([quarantine.adherence] * len(groups), shares),
+        ),
+        testing=testing and replace(testing, rate=by_state(testing.rate)),
+    )
+
+
+def _weights(declaration: Declaration) -> Floats:
+    """[group, state]: each group's share of the days spent in the state, if all were infected.
+
+    Rates averaged with these keep each state's mean length and the overall chance of each outcome.
+    """
+    rates, states = rates_for(declaration), len(declaration.states)
+    entries = np.zeros(states)
+    entries[[move.destination for move in declaration.infections]] = 1
+    flows = np.zeros((len(declaration.groups), states, states))
+    for index, move in enumerate(declaration.transitions):
+        if move.origin not in declaration.susceptible_states:
+            flows[:, move.destination, move.origin] += rates.transition[:, index]
+    # A stay that never ends counts as very long.
+    leaving = (flows.sum(axis=1) + 1e-10)[:, None, :] * np.eye(states)
+    days = np.linalg.solve(leaving - flows, entries[None, :, None])[..., 0]
+    days[:, list(declaration.susceptible_states)] = 1
+    days[:, days.max(axis=0) <= 0] = 1
+    days = np.maximum(days, 0) * declaration.group_sizes[:, None]
+    return np.array(days / days.sum(axis=0))
+
+
+def _parameters_of_each_group(declaration: Declaration) -> tuple[dict[str, Expression], Schedule]:
+    parameters = dict(declaration.parameters)
+    for index, group in enumerate(declaration.groups):
+        own = dict(declaration.parameters)
+        for name, override in group.parameters.items():
+            own[name] = _substitute(override, name, own[name])
+        parameters |= _for_group(own, index)
+    measures = declaration.schedule.interventions
+    return parameters, Schedule([_for_everybody(x, declaration) for x in measures])
+
+
+def _for_everybody(measure: Intervention, declaration: Declaration) -> Intervention:
+    everybody = tuple(range(len(declaration.groups)))
+    settings = dict(measure.settings) if len(measure.groups) == len(everybody) else {}
+    for index in measure.groups:
+        settings |= _for_group(measure.settings, index)
+    contacts = {}
+    for layer, factor in measure.contacts.items():
+        spared = _share_of_contacts_among(declaration, layer, ~np.isin(everybody, measure.groups))
+        steps = (*factor.steps, ("number", 1 - spared), ("*", 0), ("number", spared), ("+", 0))
+        contacts[layer] = replace(factor, steps=steps)
+    return replace(measure, settings=settings, contacts=contacts, groups=everybody)
+
+
+def _share_of_contacts_among(declaration: Declaration, layer: int, groups: np.ndarray) -> float:
+    sizes, declared = declaration.group_sizes, declaration.layers[layer]
+    if isinstance(declared, Mixing):
+        matrix = declared.matrix
+    else:
+        graph = next(graph for graph in graphs_of(declaration) if graph.layer == layer)
+        matrix = contact_matrix(graph, sizes)
+    return min(float((sizes * groups) @ matrix @ groups) / declaration.size, 1.0)
+
+
+def _for_group(definitions: Mapping[str, Expression], group: int) -> dict[str, Expression]:
+    return {_own(name, group): _renamed(x, group) for name, x in definitions.items()}
+
+
+def _own(name: str, group: int) -> str:
+    return name if name == "N" else f"{name} of group {group}"
+
+
+def _renamed(expression: Expression, group: int) -> Expression:
+    steps = [(kind, _own(str(x), group) if kind == "name" else x) for kind, x in expression.steps]
+    return replace(expression, steps=tuple(steps))
+
+
+def _substitute(expression: Expression, name: str, value: Expression) -> Expression:
+    parts = [value.steps if step == ("name", name) else (step,) for step in expression.steps]
+    return replace(expression, steps=tuple(step for part in parts for step in part))
+
+
+def _product(first: Expression, second: Expression) -> Expression:
+    return replace(first, steps=(*first.steps, *second.steps, ("*", 0.0)))
+
+
+def _mean(by_group: list[Expression], weights: Floats) -> Expression:
+    """Divided by the sum of the weights as it comes out, so that a mean of ones is exactly 1."""
+    steps: list[Step] = [("number", 0.0)]
+    total = 0.0
+    for group, (expression, weight) in enumerate(zip(by_group, weights.tolist(), strict=True)):
+        steps += [*_renamed(expression, group).steps, ("number", weight), ("*", 0.0), ("+", 0.0)]
+        total += weight
+    return replace(by_group[0], steps=(*steps, ("number", total), ("/", 0.0)))

@@ -1,0 +1,191 @@
+"""R0: the growth per generation of a few infections among people who are all susceptible."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mean_field.cliques import contacts_by_generation
+from mean_field.declaration import Declaration
+from mean_field.equations import Equations
+from mean_field.errors import InputError
+from mean_field.rates import rates_for
+from mean_field.schedule import Active
+from mean_field.structure import Cliques, Floats, Mixing
+from mean_field.system import System
+
+NEVER = 1e-18  # a rate of leaving that stands for none, and keeps the matrices regular
+UNBOUNDED = 1e12
+DENSE_COMPARTMENTS = 150
+MAX_SCALE = 1e6
+
+
+def reproduction_number(declaration: Declaration, active: Active = (), time: float = 0.0) -> float:
+    if not declaration.infections:
+        return 0.0
+    return _Generations(declaration, active, time).growth()
+
+
+def meeting_target(declaration: Declaration, target: float) -> Declaration:
+    """With every β scaled so that R0 is `target`."""
+    declaration = replace(declaration, transmission_scale=1.0)
+    generations = _Generations(declaration, (), 0.0) if declaration.infections else None
+    found = generations.growth() if generations else 0.0
+    if generations is None or not 0 < found < math.inf:
+        raise InputError(
+            f"model.r0: R0 is {found:g} as the model stands, and no scale on transmission can "
+            "change that. Give infections a rate above 0 and infectious states an exit."
+        )
+    scale = target / found
+    if target and not all(isinstance(layer, Mixing) for layer in declaration.layers):
+        scale = _scale_on_network(generations, target, scale)
+    return replace(declaration, transmission_scale=scale)
+
+
+def _scale_on_network(generations: "_Generations", target: float, guess: float) -> float:
+    """An edge transmits only once, so R0 rises ever more slowly with β."""
+    from scipy.optimize import brentq
+
+    high = guess
+    while (reached := generations.growth(high)) < target:
+        if high > MAX_SCALE * guess:
+            raise InputError(
+                f"model.r0: {target:g} is out of reach. Even if every contact transmits, this "
+                f"network gives {reached:.4g}. Lower the target, or add contacts."
+            )
+        high *= 4
+    return float(brentq(lambda x: generations.growth(x) - target, 0, high, xtol=1e-13 * high))
+
+
+class _Generations:
+    """The next-generation matrix.
+
+    A birth is one kind of infection in one group. A case's type is its birth and the layer that
+    it came by, since a neighbour has other edges than a stranger, and one fewer to use. In a
+    clique the type also has the generation of the clique's own outbreak.
+    """
+
+    def __init__(self, declaration: Declaration, active: Active, time: float) -> None:
+        lines = {state: replace(x, overflow={}) for state, x in declaration.capacity.items()}
+        self._system = system = System(replace(declaration, capacity=lines))
+        compartments, moves = system.compartments, system.moves
+        rates = rates_for(declaration, active)
+        people = compartments.fill(_all_susceptible(declaration))
+        damping = Equations(system, rates).damping(time, people)
+        infected = np.flatnonzero(np.isin(compartments.state, declaration.infected_states))
+        self._leaving = _leaving(system, moves.rates(rates), infected)
+
+        present = np.flatnonzero(people[moves.exposed])  # the exposures that have people
+        self._exposed = exposed = moves.exposed[present]
+        self._group = compartments.group[exposed]
+        self._people = people[exposed]
+        kinds = self._group * len(declaration.infections) + moves.infection[present]
+        _, first, birth = np.unique(kinds, return_index=True, return_inverse=True)
+        self._birth = np.eye(len(first))[birth]  # [exposure, birth]
+        self._birth_group = self._group[first]
+        self._starts = np.zeros((len(first), len(compartments)))
+        for row, exposure in zip(self._starts, present[first], strict=True):
+            person = compartments.all[moves.exposed[exposure]]
+            destination = declaration.infections[moves.infection[exposure]].destination
+            for index, share in compartments.arrivals(person, destination):
+                row[index] += share
+        self._starts = self._starts[:, infected]
+        links = np.ix_(infected, present)
+        self._edges = [damping * system.edge_rates(rates, x)[links] for x in system.graphs]
+        mixing = damping * system.mixing_rates(rates)[links] * self._people
+        self._by_mixing = self._starts @ self._solve(0.0, mixing) @ self._birth
+
+    def growth(self, scale: float = 1.0) -> float:
+        """The matrix's spectral radius, with every β times `scale`."""
+        # Each type's offspring per contact, its contacts as a newcomer, and those as a neighbour.
+        per_contact, newcomer = [scale * self._by_mixing], [np.ones(len(self._starts))]
+        onward: list[tuple[int, int, Floats]] = []
+        layer_of = [-1]
+        for index, graph in enumerate(self._system.graphs):
+            chances, first = self._along_an_edge(index, scale), len(layer_of)
+            degree, excess = graph.open_edges(self._birth_group, np.ones(len(self._starts)))
+            generations = self._in_cliques(index, scale)
+            for generation in range(len(generations) + 1):
+                layer_of.append(index)
+                per_contact.append(chances)
+                newcomer.append(degree * (generation == 0))
+            onward += [
+                (first + i, first + i + 1, np.full_like(degree, contacts))
+                for i, contacts in enumerate(generations)
+            ]
+            if not len(generations):
+                onward.append((first, first, excess))
+        contacts = np.array(
+            [
+                [x * (a != b or a < 0) for b, x in zip(layer_of, newcomer, strict=True)]
+                for a in layer_of
+            ]
+        )
+        for parent, child, count in onward:
+            contacts[parent, child] = count
+        matrix = np.einsum("pcb,cbd->pbcd", contacts, np.array(per_contact))
+        side = len(layer_of) * len(self._starts)
+        radius = float(np.abs(np.linalg.eigvals(matrix.reshape(side, side))).max())
+        return radius if radius < UNBOUNDED * max(scale, 1) else math.inf
+
+    def _along_an_edge(self, index: int, scale: float) -> Floats:
+        """[birth, birth]: the chance that a case infects the person at the other end."""
+        rates = scale * self._edges[index]
+        chances = np.zeros_like(rates)
+        for receiver in np.unique(self._exposed):
+            own = self._exposed == receiver  # its infections compete for the one edge
+            chances[:, own] = self._solve(rates[:, own].sum(axis=1), rates[:, own])
+        return np.array((self._starts @ chances * self._partners(index)) @ self._birth)
+
+    def _partners(self, index: int) -> Floats:
+        """[birth, exposure]: the chance that an edge leads to somebody open to it."""
+        partners = self._system.graphs[index].partners[np.ix_(self._birth_group, self._group)]
+        return np.array(partners * self._people / self._system.declaration.group_sizes[self._group])
+
+    def _in_cliques(self, index: int, scale: float) -> Floats:
+        """The contacts, in effect, of each generation of an outbreak in a clique."""
+        graph, declaration = self._system.graphs[index], self._system.declaration
+        layer = declaration.layers[graph.layer]
+        if not isinstance(layer, Cliques):
+            return np.zeros(0)
+        members = graph.mean_degree[self._birth_group] > 0
+        if not members.any():
+            return np.zeros(0)
+        weights = (self._people @ self._birth) * members
+        weights /= weights.sum()
+        rate = scale * self._edges[index] @ (weights @ self._partners(index))
+        return contacts_by_generation(layer, weights @ self._starts, rate, self._solve)
+
+    def _solve(self, extra: Floats | float, right: Floats) -> Floats:
+        """From each infected compartment: the total of the rates `right` over the rest of the
+        infection, if it also ends at the rate `extra`."""
+        diagonal = np.broadcast_to(extra + NEVER, len(right))
+        if isinstance(self._leaving, np.ndarray):
+            return np.asarray(np.linalg.solve(self._leaving + np.diag(diagonal), right), float)
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import splu
+
+        return np.array(splu((self._leaving + diags_array(diagonal)).tocsc()).solve(right))
+
+
+def _all_susceptible(declaration: Declaration) -> Floats:
+    """Everybody, shared among the susceptible states as they are on day 0."""
+    counts, states = np.zeros_like(declaration.initial), list(declaration.susceptible_states)
+    counts[:, states] = declaration.initial[:, states]
+    counts[counts.sum(axis=1) <= 0, states[0]] = 1
+    return np.array(counts * (declaration.group_sizes / counts.sum(axis=1))[:, None])
+
+
+def _leaving(system: System, per_head: Floats, infected: np.ndarray) -> Any:
+    """Minus the generator of a case's progress, [from, to], among the infected compartments."""
+    moves = system.moves
+    if len(infected) <= DENSE_COMPARTMENTS:
+        chosen = (infected[:, None] == moves.source) * per_head
+        # Rounding must not turn a stay that never ends into one of negative length.
+        return -(moves.effect[infected] @ chosen.T).T * (1 + 1e-15 * np.eye(len(infected)))
+    from scipy.sparse import csr_array
+
+    shape = len(system.compartments), len(per_head)
+    chosen = csr_array((per_head, (moves.source, np.arange(len(per_head)))), shape=shape)
+    return -(chosen[infected] @ csr_array(moves.effect)[infected].T)
