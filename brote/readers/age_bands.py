@@ -52,6 +52,12 @@ def in_age_order(labels: Sequence[str]) -> list[str]:
     return list(labels) if bands is None else sorted(labels, key=bands.__getitem__)
 
 
+def check_bands(labels: Sequence[str], key: str) -> None:
+    """If the labels are age bands, they must neither overlap nor leave ages out."""
+    if not all(map(str.isdigit, labels)) and (bands := _bands(labels)):
+        _check_no_gaps(bands, key)
+
+
 def regroup_sizes(sizes: pd.Series, groups: Sequence[str]) -> pd.Series:
     """The sizes of `groups`, each the sum of the finer ones inside it."""
     merged = _membership(list(sizes.index), groups, "group sizes") @ sizes.to_numpy(float)

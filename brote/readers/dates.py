@@ -74,20 +74,23 @@ def _settle_order(spellings: dict[str, Spelling], key: str) -> str:
     readings = {o: [spelling.read(o) for spelling in spellings.values()] for o in orders}
     fewest_faults = min(days.count(None) for days in readings.values())
     readings = {o: days for o, days in readings.items() if days.count(None) == fewest_faults}
-    # 21/03/20 and 22/03/20 are neighbours, not a year apart.
-    years = {o: len({day.year for day in days if day}) for o, days in readings.items()}
-    readings = {o: days for o, days in readings.items() if years[o] == min(years.values())}
-    if "dmy" in readings and all(re.search("[/.A-Za-z]", cell) for cell in spellings):
-        readings.pop("ymd", None)  # a short year comes first only between hyphens
-    (order, days), *rivals = readings.items()
-    for rival, rival_days in rivals:
+    rivals = [order for order in readings if order != "ymd"]
+    if rivals and "ymd" in readings and _year_is_last(readings[rivals[0]], readings["ymd"]):
+        del readings["ymd"]
+    (order, days), *others = readings.items()
+    for rival, rival_days in others:
         for cell, one, other in zip(spellings, days, rival_days, strict=True):
-            if one != other and not fewest_faults:
+            if one and other and one != other:
                 raise InputError(
                     f"{key}: {quoted(cell)} could be {one} or {other}, and no other date settles "
                     f"it. Pass date_order={order!r} or date_order={rival!r}."
                 )
     return order
+
+
+def _year_is_last(if_last: list[date | None], if_first: list[date | None]) -> bool:
+    """A two-digit year is last unless that scatters the dates: 21/03/20 and 22/03/20 adjoin."""
+    return len({day.year for day in if_last if day}) <= len({day.year for day in if_first if day})
 
 
 def _check_not_half_converted(spellings: dict[str, Spelling], key: str) -> None:
@@ -99,7 +102,7 @@ def _check_not_half_converted(spellings: dict[str, Spelling], key: str) -> None:
         return
     if any(s.read("dmy") and s.read("mdy") for s in left.values()):
         return
-    if len({day.month for day in days}) > len({day.day for day in days}):
+    if len({day.month for day in days}) >= max(2, len({day.day for day in days})):
         raise InputError(
             f"{key}: dates such as {quoted(next(iter(left)))} stand beside {days[-1]}, as when a "
             "spreadsheet has swapped day and month in some rows. Go back to the original file."

@@ -12,16 +12,17 @@ import pyarrow.compute as pc
 
 from brote.readers.dates import looks_like_date
 from brote.readers.grid import Grid
+from brote.readers.numerals import looks_like_number
 from mean_field.errors import InputError
 
 SEPARATORS = "\t;|,"  # of equals the first wins, as a comma is the likeliest to be something else
 SPACES = " "
 SAMPLE_CHARACTERS = 200_000
 SAMPLE_LINES = 300
+SAMPLE_CELLS = 40
 CELLS_AT_A_TIME = 500_000
 EXCEL_HINT = re.compile(r"\"?sep=(.)\"?[ \t;,]*(?=\n)", re.IGNORECASE)
 QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*"(?![^\s,;|])')
-NUMBER_WITH_COMMAS = re.compile(r"\s*[-+]?\d[\d.\s]*(,\d+|(,\d{3})+(\.\d+)?)\s*")
 COMMENT = r"^[#%]+(\s|$)"
 
 
@@ -52,16 +53,21 @@ def find_separator(text: str) -> str:
 
 
 def _merit(lines: list[str], separator: str) -> float:
-    rows = [line.split(separator) for line in lines if separator in line]
-    even_rows = max(Counter(map(len, rows)).values(), default=0)
-    return even_rows + 2 * sum(min(map(_is_clean, row)) for row in rows)
+    rows = [line.split(separator)[:SAMPLE_CELLS] for line in lines if separator in line]
+    widths = Counter(map(len, rows))
+    merit = 0.0
+    for row in rows:
+        scores = [_cell_merit(cell.strip()) for cell in row]
+        evenness = 1 + widths[len(row)] / len(rows)
+        merit += evenness * sum(scores) / len(row) * (1 if all(scores) else 0.5)
+    return merit
 
 
-def _is_clean(cell: str) -> float:
-    """Whether a cell holds no other separator; a comma in a name or a date counts by half."""
-    if any(separator in cell for separator in "\t;|"):
-        return 0
-    return 1 if "," not in cell or NUMBER_WITH_COMMAS.fullmatch(cell) else 0.5
+def _cell_merit(cell: str) -> float:
+    """Numbers and dates speak for a separator most, and cells that hold another one not at all."""
+    if "\t" not in cell and (looks_like_number(cell) or looks_like_date(cell)):
+        return 1
+    return 0 if re.search(r"[\t;|]|,(?! [^\W\d])", cell) else 0.4
 
 
 def _split_plain(text: str, separator: str, path: Path) -> Grid:

@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import unicodedata
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from brote.readers.files import MOST_BYTES, ZIP, check_size, read_bytes
 from brote.readers.grid import Cells, Grid
 from brote.readers.names import position_of
 from brote.readers.notices import listed
+from brote.readers.stored_networks import MARK
 from brote.readers.text import decode
 from mean_field.errors import InputError, unknown
 
@@ -35,7 +37,11 @@ def open_content(path: Path, encoding: str | None) -> str | bytes:
     content = read_bytes(path)
     if content.startswith(OLD_EXCEL):
         raise InputError(f"{path}: an old or locked Excel file. Save it as xlsx or CSV, unlocked.")
-    return content if content.startswith((*ZIP, PARQUET)) else decode(content, path, encoding)
+    if content.startswith((*ZIP, PARQUET)):
+        return content
+    text = decode(content, path, encoding)
+    # macOS may write é as two characters, and the label must still match the one that is typed.
+    return text if text.startswith(MARK) else unicodedata.normalize("NFC", text)
 
 
 def grid_of(content: str | bytes, path: Path, sheet: str | None) -> Grid:
@@ -163,4 +169,8 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         whole = cell.is_integer()
         return str(int(cell)) if whole else re.sub(LIKE_THOUSANDS, r"\g<1>0", repr(cell))
-    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+    return (
+        cell.isoformat()
+        if isinstance(cell, datetime.date)
+        else unicodedata.normalize("NFC", str(cell))
+    )

@@ -69,6 +69,14 @@ class Grid:
         places = pa.array((self.starts[:, None] + wanted).ravel(), mask=absent)
         return self.cells.take(places).fill_null("")
 
+    def with_first_column(self, cells: Cells) -> "Grid":
+        widths = self.widths + 1
+        starts = np.cumsum(widths) - widths
+        places = np.arange(widths.sum()) + np.repeat(self.starts - starts - 1, widths)
+        places[starts] = len(self.cells) + np.arange(len(self))
+        joined = pa.concat_arrays([self.cells, cells]).take(places)
+        return Grid(self.path, joined, starts, widths, self.filled + is_filled(cells), self.lines)
+
     def place(self, index: int) -> str:
         """The start of a message about one row."""
         return f"{self.path}, row {self.lines[index]}"

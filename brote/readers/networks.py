@@ -13,9 +13,9 @@ from brote.readers.dates import looks_like_date
 from brote.readers.edge_layout import WEIGHT, Roles, edge_table, find_roles, named
 from brote.readers.formats import grid_of, open_content
 from brote.readers.graphs import from_networkx, is_graph_text, read_graph_text, say_weights_unused
-from brote.readers.grid import Cells, distinct, is_among, is_filled, matches
+from brote.readers.grid import distinct, is_filled
 from brote.readers.names import fold
-from brote.readers.node_files import add_nodes, texts
+from brote.readers.node_files import add_nodes, say_if_spelt_twice, texts
 from brote.readers.notices import listed, quoted, say
 from brote.readers.numerals import is_numeric, read_amounts, read_numbers
 from brote.readers.stored_networks import MARK, stored_edges, write_network
@@ -86,7 +86,7 @@ def _edges(table: Table, weight: str | bool | None, timed: bool, decimal: str | 
         )
     encoded = ends.dictionary_encode()
     numbers = np.asarray(encoded.indices, np.int32)
-    _say_if_spelt_twice(encoded.dictionary, table.path)
+    say_if_spelt_twice(encoded.dictionary, table.path)
     pairs = _end_attribute_columns(table.names, roles)
     weights = None
     if weight is not False and weight_column is not None:
@@ -149,7 +149,7 @@ def _times(table: Table, position: int | None, decimal: str | None) -> NDArray[n
         times = np.array((stamps - stamps.normalize().min()).total_seconds())
         say(f"{table.path}: the timestamps were read as seconds since the first midnight, UTC.")
     else:
-        times = read_numbers(table.rows, [position], decimal=decimal)[:, 0]
+        times = read_numbers(table.rows, [position], decimal=decimal, counts=True)[:, 0]
     if np.isnan(times).any():
         row = int(np.isnan(times).argmax())
         raise InputError(
@@ -171,13 +171,6 @@ def _says_directed(table: Table) -> bool:
                 )
             return kinds == {"directed"}
     return False
-
-
-def _say_if_spelt_twice(labels: Cells, path: Path) -> None:
-    """A column that passed through floats has 7.0 where the other has 7."""
-    floats = labels.filter(matches(labels, r"^\d+\.0$")).to_pylist()
-    if floats and (twins := distinct(labels.filter(is_among(labels, [f[:-2] for f in floats])))):
-        say(f"{path}: labels are text, so {twins[0]} and {twins[0]}.0 are two people.")
 
 
 def _end_attribute_columns(names: list[str], roles: Roles) -> dict[str, tuple[int, int]]:

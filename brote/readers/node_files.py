@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow.compute as pc
 
 from brote.readers.edge_layout import named, shape, without_comments
 from brote.readers.formats import grid_of, open_content
@@ -70,6 +71,18 @@ def _people(
     return list(rows), {name: _values(table, table.find(name), decimal) for name in names}
 
 
+def say_if_spelt_twice(cells: Cells, path: Path) -> None:
+    """Labels are text, so "Ana" is not "ANA", and 7 is not 7.0."""
+    cells = cells.unique()
+    loose = pc.replace_substring_regex(
+        pc.utf8_lower(pc.utf8_normalize(cells, "NFKC")), r"\.0*$", ""
+    )
+    codes = np.asarray(loose.dictionary_encode().indices)
+    if len(codes) and (tally := np.bincount(codes)).max() > 1:
+        twins = cells.filter(codes == tally.argmax()).to_pylist()
+        say(f"{path}: {listed(twins)} were kept apart. If they are the same, spell them alike.")
+
+
 def texts(cells: Cells) -> list[object]:
     return [None if cell in MISSING else cell for cell in cells.to_pylist()]
 
@@ -79,6 +92,7 @@ def _values(table: Table, position: int, decimal: str | None) -> list[object]:
     cells = table.cells(position)
     present = set(distinct(cells)) - MISSING
     if not all(looks_like_number(cell) and not re.match(r"0\d", cell) for cell in present):
+        say_if_spelt_twice(cells, table.path)
         return texts(cells)
     numbers = read_numbers(table.rows, [position], decimal=decimal)[:, 0]
     whole = all(number.is_integer() for number in numbers[~np.isnan(numbers)].tolist())
@@ -128,19 +142,24 @@ def _under_header(grid: Grid, known: set[str], shapes: set[str]) -> tuple[Table,
             return table, max(
                 [*candidates, 0], key=lambda i: len(known.intersection(distinct(table.cells(i))))
             )
+    usual = commonest(grid.filled)
+    while len(grid) > 1 and grid.filled[0] == 1 < usual and shape(grid.row(0)[0]) not in shapes:
+        grid = grid.take(slice(1, None))  # a title
     first, rest = grid.row(0), grid.take(slice(1, None))
     if first[0] in known or shape(first[0]) in shapes:
-        width = commonest(grid.widths)
-        names = ["label", "group", *(f"column_{number}" for number in range(3, width + 1))]
-        return Table(
-            [n * bool(is_filled(grid.column(i)).any()) for i, n in enumerate(names)], grid
-        ), 0
+        return Table(_usual_names(grid), grid), 0
     over_numbers = any(
         not looks_like_number(name) and is_numeric(rest.column(i)) for i, name in enumerate(first)
     )
-    if over_numbers and len(first) == commonest(grid.widths):
+    if over_numbers and grid.filled[0] >= usual:
         return Table.under(grid, 0), 0
     raise InputError(
         f"{grid.place(0)}: {listed(first)} could be column names or a person. "
         "Start the file with a header that calls the labels 'id'."
     )
+
+
+def _usual_names(grid: Grid) -> list[str]:
+    width = commonest(grid.widths)
+    names = ["label", "group", *(f"column_{number}" for number in range(3, width + 1))]
+    return [name if is_filled(grid.column(i)).any() else "" for i, name in enumerate(names)]

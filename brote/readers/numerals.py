@@ -24,9 +24,10 @@ CONTEXT_ROWS = 500
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    groups = rf"[1-9]\d{{0,2}}([{thousands} '’]\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}}(?!,)"  # or lakhs
-    whole = rf"(\d+|{groups})" if decimal == "." else rf"(\d+|{groups.split('|')[0]})"
-    return re.compile(rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.ASCII)
+    whole = rf"\d+|[1-9]\d{{0,2}}([{thousands} '’]\d{{3}})+"
+    if thousands == ",":
+        whole += r"|[1-9]\d?(,\d\d)+,\d{3}"  # 12,34,567 in India
+    return re.compile(rf"[-+]?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # by decimal mark
@@ -118,23 +119,26 @@ def _votes(cells: Iterable[str]) -> list[str]:
 
 def _decimal_mark(cells: list[str], counts: bool, context: Grid) -> str:
     cells = [_tidy(cell) for cell in cells]
-    if votes := _votes(cells):
-        return max(".,", key=votes.count)
     in_doubt = [cell for cell in cells if re.match(IN_DOUBT, cell)]
     marks = {cell[-4] for cell in in_doubt}
-    if not marks or (marks == {"."} and not counts):
+    thousands = counts and len(marks) == 1 and _grows_into_thousands(cells, in_doubt)
+    if votes := _votes(cells):
+        voted = max(".,", key=votes.count)
+        # A spreadsheet that takes 1.020 for a fraction saves it as 1.02, among 870 and 1.234.
+        if not (thousands and marks == {voted} and 2 * len(votes) < len(in_doubt)):
+            return voted
+    elif not marks or (marks == {"."} and not counts):
         return "."
-    if len(marks) == 1:
-        (mark,) = marks
-        if counts and _grows_into_thousands(cells, in_doubt):
-            say(
-                f"{context.path}: {in_doubt[0]} was read as {in_doubt[0].replace(mark, '')}, as "
-                f"the other counts suggest. If it is a fraction, pass decimal={mark!r}."
-            )
-            return "." if mark == "," else ","
-        others = set(_votes({_tidy(c) for row in context.head(CONTEXT_ROWS) for c in row}))
+    elif len(marks) == 1:
+        others = set(_votes({_tidy(cell) for row in context.head(CONTEXT_ROWS) for cell in row}))
+        others = {".", ","} - marks if thousands else others
         if len(others) == 1:
-            return others.pop()
+            mark, example = others.pop(), in_doubt[0]
+            say(
+                f"{context.path}: {example} was read as {_number(example, mark):g}, as the other "
+                f"numbers suggest. If that is wrong, pass decimal={'.,'.replace(mark, '')!r}."
+            )
+            return mark
     raise InputError(
         f"{context.path}: {in_doubt[0]} could be a fraction or thousands. Pass decimal='.' or "
         "decimal=',' to say which is the decimal mark, or write the numbers without such marks."

@@ -1,5 +1,6 @@
 """One quantity by date, from a file as an agency published it."""
 
+import datetime
 import os
 import re
 from collections.abc import Mapping
@@ -15,18 +16,20 @@ from brote.readers.notices import listed, quoted, say
 from brote.readers.numerals import read_numbers
 from brote.readers.series_layout import (
     DATE_WORDS,
+    MADE_DATE,
     Layout,
     date_columns,
     find_layout,
     the_date_column,
+    with_dates_from_day_numbers,
 )
 from brote.readers.series_rows import (
-    CODE_WORDS,
     Observations,
     check_undated,
     column_days,
     header_days,
     holds_numbers,
+    is_code,
     keys_of_long,
     label_columns,
     say_if_cut_short,
@@ -50,6 +53,7 @@ def read_series(
     *,
     date: str | None = None,
     count_by: str | None = None,
+    start: str | datetime.date | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     repeats: str | None = None,
@@ -68,6 +72,7 @@ def read_series(
         where: Picks rows, as in `{"country": "Chile"}`; a list takes any of its values.
         date: The column of dates, if there are several.
         count_by: For a list of cases, the column of dates by which to count them each day.
+        start: The date of day 0, if the file numbers its days.
         date_order: "dmy", "mdy" or "ymd", if the dates leave it open.
         decimal: "." or ",", if the numbers leave it open.
         repeats: "last" or "sum", if rows give the same date and region twice.
@@ -83,6 +88,9 @@ def read_series(
         raise InputError("count_by: counts rows by their date. Leave out `column` and `date`.")
     grid = read_grid(Path(path).expanduser(), encoding=encoding, sheet=sheet)
     layout = find_layout(grid, [*filter(None, (column, date, count_by)), *checked_where(where)])
+    if start is not None:
+        layout, date = with_dates_from_day_numbers(layout.table, date or count_by, start), MADE_DATE
+        count_by = count_by and MADE_DATE
     if count_by is not None:
         return _count_cases(layout.table, count_by, where, date_order)
     if layout.dates_across:
@@ -136,7 +144,7 @@ def _long_quantity(
     if column is not None:
         table = _rows_called(table, column, label_columns(table, [dates]), table.names)
     free = [i for i, name in enumerate(table.names) if name and i != dates]
-    numeric = whole.numeric(i for i in free if not words(table.names[i]) & CODE_WORDS)
+    numeric = whole.numeric(i for i in free if not is_code(table.names[i]))
     plain = [position for position in numeric if fold(table.names[position]) in VALUE_WORDS]
     if column is not None and len(plain) == 1:
         numeric = plain

@@ -1,13 +1,16 @@
 """Where a file keeps its dates: down a column or across a row."""
 
+import datetime
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from brote.readers.dates import looks_like_date, looks_like_date_number
-from brote.readers.grid import Grid, commonest, distinct
+import pyarrow as pa
+
+from brote.readers.dates import YEARS, looks_like_date, looks_like_date_number
+from brote.readers.grid import Grid, commonest, distinct, each
 from brote.readers.names import fold, words
 from brote.readers.notices import listed
 from brote.readers.numerals import is_blank, looks_like_number
@@ -16,6 +19,9 @@ from mean_field.errors import InputError
 
 DATE_WORDS = {"date", "dates", "fecha", "fechas", "data", "datum", "day", "dia", "jour", "time"}
 WEEK_WORDS = {"week", "semana"}
+DATE_PARTS = {"year", "ano", "anio"}, {"month", "mes"}, {"day", "dia"}
+DAY_NUMBER_NAMES = {"day", "days", "dia", "dias", "t", "time"}
+MADE_DATE = "calendar date"
 SAMPLE_CELLS = 200
 
 
@@ -35,8 +41,46 @@ def find_layout(grid: Grid, wanted: Sequence[object]) -> Layout:
     if top is None:
         names = [str(number + 1) for number in range(commonest(grid.widths))]
         return Layout(Table(names, grid), [])
-    table = Table.under(grid, top)
-    return Layout(Table(_with_groups(head, top), table.rows), [])
+    table = Table(_with_groups(head, top), Table.under(grid, top).rows)
+    return Layout(_with_parts_joined(table), [])
+
+
+def with_dates_from_day_numbers(table: Table, name: str | None, start: object) -> Layout:
+    try:
+        origin = datetime.date.fromisoformat(str(start)[:10])
+    except ValueError:
+        raise InputError(f"start: {start!r} is not a date. Write it as 2020-03-31.") from None
+    usual = next((known for known in table.names if fold(known) in DAY_NUMBER_NAMES), "day")
+    position = table.find(name or usual, "date")
+
+    def dated(cell: str) -> str:
+        number = re.fullmatch(r"(-?[0-9]{1,5})([.,]0+)?", cell)
+        return (
+            str(origin + datetime.timedelta(int(number[1])))
+            if number and origin.year in YEARS
+            else cell
+        )
+
+    return Layout(
+        _with_made_dates(table, each(table.cells(position), dated, object), [position]), []
+    )
+
+
+def _with_parts_joined(table: Table) -> Table:
+    """Dates that are split over columns for the year, the month and the day."""
+    folded = [fold(name) for name in table.names]
+    parts = [next((i for i, name in enumerate(folded) if name in part), -1) for part in DATE_PARTS]
+    if -1 in parts or any(_mostly(table, i, looks_like_date) for i in range(len(folded))):
+        return table
+    columns = (table.cells(position).to_pylist() for position in parts)
+    dates = ["-".join(cells) if all(cells) else "" for cells in zip(*columns, strict=True)]
+    return _with_made_dates(table, dates, parts)
+
+
+def _with_made_dates(table: Table, dates: Iterable[str], made_from: list[int]) -> Table:
+    names = ["" if position in made_from else name for position, name in enumerate(table.names)]
+    rows = table.rows.with_first_column(pa.array(list(dates), pa.large_string()))
+    return Table([MADE_DATE, *names], rows)
 
 
 def is_date_name(name: str) -> bool:
@@ -61,7 +105,8 @@ def the_date_column(table: Table, date: str | None) -> int:
     if not found:
         raise InputError(
             f"{table.path}: found no dates under {listed(filter(None, table.names))}. Write them "
-            "with day, month and year, as in 2020-03-31, or name their column with `date`."
+            "with day, month and year, as in 2020-03-31, name their column with `date`, or give "
+            "`start` if the days are numbered."
         )
     different = [i for i in found if i == found[0] or table.cells(i) != table.cells(found[0])]
     plain = [position for position in found if fold(table.names[position]) in DATE_WORDS]
@@ -87,6 +132,8 @@ def _dates_across(row: list[str], below: list[list[str]]) -> list[int]:
         dated = _date_numbers_across(row)
     if len(dated) < 2:
         return []
+    if not below and len(dated) > 3:
+        return dated
     under = [other[i] for other in below for i in dated[:SAMPLE_CELLS] if i < len(other)]
     numbers, dates = sum(map(looks_like_number, under)), sum(map(looks_like_date, under))
     dated_rows = sum(any(map(looks_like_date, other)) for other in below)
@@ -114,7 +161,7 @@ def _header_row(grid: Grid, head: list[list[str]], wanted: set[str]) -> int | No
     def merit(index: int) -> tuple[int, int, bool, int]:
         names = _names_in(head[index])
         hits = len(wanted & set(map(fold, names)))
-        below = next((other for other in dated if other > index), index)
+        below = data if data in dated else next((i for i in dated if i > index), index)
         over_dates = any(
             is_date_name(name) and looks_like_date(cell)
             for name, cell in zip(head[index], head[below], strict=False)
@@ -123,7 +170,8 @@ def _header_row(grid: Grid, head: list[list[str]], wanted: set[str]) -> int | No
         return hits + over_dates, len(names), bool(no_gap_below), -index
 
     def is_title(index: int) -> bool:
-        return bool(width > 1 and grid.filled[index] == 1 and head[index][0])
+        alone = width > 1 and grid.filled[index] == 1 and head[index][0]
+        return bool(alone) and not looks_like_number(head[data][0])
 
     candidates = [i for i in range(data) if i not in dated and _names_in(head[i])]
     return max((i for i in candidates if not is_title(i)), key=merit, default=None)

@@ -19,6 +19,12 @@ Days = NDArray[np.datetime64]
 
 CODE_WORDS = {"id", "code", "cod", "codigo", "codice", "fips", "zip", "age", "edad", "region"}
 NOTE_WORDS = {"note", "notes", "nota", "notas", "comment", "comments", "source", "fuente", "url"}
+MEASURE_WORDS = {
+    *("cases", "confirmed", "deaths", "recovered", "tests", "icu", "hospitalized", "hospitalised"),
+    *("casos", "confirmados", "fallecidos", "muertes", "recuperados", "uci", "hospitalizados"),
+    *("provisional", "preliminary", "revised", "cumulative", "daily", "acumulados", "nuevos"),
+    *("median", "mean"),
+}
 MOST_KEY_COLUMNS = 30
 
 
@@ -38,15 +44,15 @@ def column_days(table: Table, whole: Table, position: int, order: str | None) ->
     days = read_dates(distinct(whole.cells(position)), order, key)
     if not days:
         raise InputError(f"{key}: holds no dates. Write them as in 2020-03-31.")
-    cells = table.cells(position)
+    cells = whole.cells(position)
     impossible = each(cells, lambda cell: cell in days and days[cell] is None)
     if impossible.any():
         row = int(impossible.argmax())
         raise InputError(
-            f"{table.rows.place(row)}: {quoted(cells[row].as_py())} is not a day of the calendar "
+            f"{whole.rows.place(row)}: {quoted(cells[row].as_py())} is not a day of the calendar "
             "in the order that the other dates, or `date_order`, set. Correct it."
         )
-    return each(cells, days.get, "datetime64[D]")
+    return each(table.cells(position), days.get, "datetime64[D]")
 
 
 def header_days(table: Table, across: list[int], order: str | None) -> Days:
@@ -55,10 +61,14 @@ def header_days(table: Table, across: list[int], order: str | None) -> Days:
     for position in range(across[0], len(table.names)):
         name = table.names[position]
         inside = position < across[-1] and (not name or re.search(r"\d", name))
-        expected = inside or re.match(r"\d+[-/.]\d", name) or name in days
-        if expected and days.get(name) is None and is_numeric(table.cells(position)):
+        expected = inside or re.match(r"\d+[-/.]\d", name)
+        if expected and name not in days and is_numeric(table.cells(position)):
             raise InputError(f"{key}: {quoted(name)} is not a date like the others. Correct it.")
-    return np.array([days[table.names[position]] for position in across], "datetime64[D]")
+    dates = np.array([days[table.names[position]] for position in across], "datetime64[D]")
+    if np.isnat(dates).any():
+        name = table.names[across[int(np.isnat(dates).argmax())]]
+        raise InputError(f"{key}: {quoted(name)} is not a day of the calendar. Correct it.")
+    return dates
 
 
 def check_undated(table: Table, days: Days, date: int, value: int) -> None:
@@ -95,6 +105,11 @@ def say_if_cut_short(table: Table, last: int) -> None:
         )
 
 
+def is_code(name: str) -> bool:
+    """Whether a column's numbers label rows, as in "region_code" but not in "deaths_age_80"."""
+    return bool(words(name) & CODE_WORDS) and not words(name) & MEASURE_WORDS
+
+
 def label_columns(table: Table, used: list[int]) -> list[int]:
     """The columns of names and codes, as against dates, counts and notes."""
     free = sorted(set(range(len(table.names))) - set(used))
@@ -102,7 +117,7 @@ def label_columns(table: Table, used: list[int]) -> list[int]:
         position
         for position in free
         if not words(table.names[position]) & NOTE_WORDS
-        and (words(table.names[position]) & CODE_WORDS or not is_numeric(table.cells(position)))
+        and (is_code(table.names[position]) or not is_numeric(table.cells(position)))
     ][:MOST_KEY_COLUMNS]
 
 

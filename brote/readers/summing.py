@@ -6,17 +6,12 @@ import pandas as pd
 from brote.readers.grid import distinct, each
 from brote.readers.names import fold, is_total, words
 from brote.readers.notices import listed, say
-from brote.readers.series_rows import Observations
+from brote.readers.series_rows import MEASURE_WORDS, Observations
 from mean_field.errors import InputError
 
 REPEATS = "sum", "last"
-# Rows told apart by such a column, or by such words, are different quantities.
+# Rows told apart by such a column are different quantities.
 MEASURE_NAMES = {"variable", "indicator", "indicador", "measure", "metric", "series", "serie"}
-MEASURE_WORDS = {
-    *("cases", "confirmed", "deaths", "recovered", "tests", "icu", "hospitalized", "hospitalised"),
-    *("casos", "confirmados", "fallecidos", "muertes", "recuperados", "uci", "hospitalizados"),
-    *("provisional", "preliminary", "revised", "cumulative", "daily", "acumulados", "nuevos"),
-}
 MOST_CELLS = 50_000_000
 
 

@@ -1,5 +1,6 @@
 """A grid whose columns have names: finding one, and picking rows with `where`."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from brote.readers.notices import quoted
 from brote.readers.numerals import is_numeric
 from mean_field.errors import InputError, suggestion, unknown
 
+UNIT = re.compile(r"|[-–%]|\([^\d,]*\)|\[[^\d,]*\]")
 HEAD_ROWS = 60  # how far down a header is looked for
 
 
@@ -22,10 +24,12 @@ class Table:
 
     @classmethod
     def under(cls, grid: Grid, header: int) -> "Table":
-        """The rows below a header row, without any repeats of it."""
+        """The rows below a header row, without any repeats of it or a row of units."""
         names, rows = grid.row(header), grid.take(slice(header + 1, None))
         if not len(rows):
             raise InputError(f"{grid.path}: there is a header but no data. Export the file again.")
+        if len(rows) > 1 and all(map(UNIT.fullmatch, rows.row(0))):
+            rows = rows.take(slice(1, None))
         for position, name in enumerate(names):
             if name:
                 suspects = np.flatnonzero(is_among(rows.column(position), [name]))

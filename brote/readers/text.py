@@ -21,6 +21,7 @@ CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1b]")
 XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 # Detectors confuse these on files that are mostly digits, so they are compared directly.
 WESTERN_CODE_PAGES = "cp1252", "mac_roman", "cp850"
+OTHER_CODE_PAGES = [*(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)), "gbk"]
 WESTERN_LETTERS = "áéíóúñüçãõâêôàèìòùäöëïîûåøæ"
 WESTERN_SIGNS = "\xa0¿¡ºª°€£µ±×·–—‘’“”«»…©®ß²³§"
 
@@ -84,6 +85,7 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
         first_odd_byte = error.start
     if CONTROL_CHARACTERS.search(content[:SAMPLE_BYTES].rstrip(b"\x1a").decode("latin-1")):
         raise _not_text(path)
+    _check_not_mixed(content, first_odd_byte, path)
     sample = content[content.rfind(b"\n", 0, first_odd_byte) + 1 :]
     lines = [line for line in sample[: 16 * SAMPLE_BYTES].splitlines() if not line.isascii()]
     encoding = _code_page(b"\n".join(list(dict.fromkeys(lines))[:500]), path)
@@ -97,6 +99,16 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
     return text
 
 
+def _check_not_mixed(content: bytes, first_odd_byte: int, path: Path) -> None:
+    """Reading UTF-8 with a stray byte as a code page would garble every other accent."""
+    text = content.decode("utf-8", "replace")
+    odd = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - odd
+    if sound > 3 * odd or (2 * sound >= odd and re.search(r"[a-zA-Z][À-ÿ]|[À-ÿ][a-z]", text)):
+        line = content.count(b"\n", 0, first_odd_byte) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8, unlike the rest. Retype its accents.")
+
+
 def _code_page(sample: bytes, path: Path) -> str:
     scores = {name: _western_share(sample.decode(name, "replace")) for name in WESTERN_CODE_PAGES}
     best = max(scores, key=scores.__getitem__)
@@ -104,7 +116,7 @@ def _code_page(sample: bytes, path: Path) -> str:
         return best
     from charset_normalizer import from_bytes
 
-    match = from_bytes(sample).best()
+    match = from_bytes(sample, cp_isolation=[*OTHER_CODE_PAGES, *WESTERN_CODE_PAGES]).best()
     if match is None:
         raise InputError(f"{path}: cannot tell how the text is encoded. Save the file as UTF-8.")
     return match.encoding

@@ -96,3 +96,8 @@ def test_what_is_not_a_text_file(read, tmp_path):
 def test_the_import_is_light():
     code = "import sys, brote.readers.text; print({'numpy', 'charset_normalizer'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_stray_byte_among_utf8_is_refused_with_its_line(read):
+    with pytest.raises(InputError, match="line 4: not UTF-8"):
+        read(TEXT.encode() + "Ibagué\n".encode("cp1252"))
