@@ -2,11 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 
 import numpy as np
 
 from brote.fitting.diagnostics import loose_groups
-from brote.fitting.methods import LOG_DISPERSION_BOUNDS, LeastSquares, NegativeBinomial, Noise
+from brote.fitting.methods import (
+    LOG_DISPERSION_BOUNDS,
+    LeastSquares,
+    Method,
+    NegativeBinomial,
+    Noise,
+)
 from brote.fitting.precision import Precision
 from brote.fitting.problem import Problem
 from brote.fitting.search import descend
@@ -45,17 +52,19 @@ def bootstrap(precision: Precision, count: int, rng: np.random.Generator) -> Dra
     return Draws(np.array(points), [precision.noises] * count)
 
 
+def require_posterior(method: Method) -> None:
+    if isinstance(method, LeastSquares):
+        raise InputError("posterior: needs a likelihood. Fit by poisson or negative_binomial.")
+    if find_spec("emcee") is None:
+        raise InputError("posterior: needs emcee. Install it with: pip install 'brote[posterior]'")
+
+
 def posterior(precision: Precision, count: int, rng: np.random.Generator) -> Draws:
     """Samples with emcee until the chains are long enough, and keeps their second half."""
     problem = precision.problem
-    if isinstance(problem.method, LeastSquares):
-        raise InputError("posterior: needs a likelihood. Fit by poisson or negative_binomial.")
-    try:
-        import emcee
-    except ImportError:
-        raise InputError(
-            "posterior: needs emcee. Install it with: pip install 'brote[posterior]'"
-        ) from None
+    require_posterior(problem.method)
+    import emcee
+
     walkers = _walkers(precision, rng)
     moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
     sampler = emcee.EnsembleSampler(*walkers.shape, _log_posterior, args=[problem], moves=moves)

@@ -15,6 +15,7 @@ from brote import folders
 from brote.fitting import diagnostics
 from brote.fitting.compartments import Compartments
 from brote.fitting.curves import Tappe
+from brote.fitting.draws import require_posterior
 from brote.fitting.plan import whole
 from brote.fitting.series import LAST_DAY
 from brote.language import _, format_date, format_day, format_number, format_percent, language
@@ -60,6 +61,8 @@ def save(
     overwrite: bool,
     name: str,
 ) -> tuple[Path, Findings]:
+    if extent.posterior:
+        require_posterior(fit.problem.method)
     with (
         language(lang),
         folders.claim(out, "fit", name, _work(fit, extent), overwrite=overwrite) as folder,
@@ -94,7 +97,7 @@ def _work(fit: "Fit", extent: Extent) -> dict[str, Any]:
 
 def _findings(fit: "Fit", extent: Extent) -> Findings:
     backtest = fit.backtest(extent.days) if extent.backtest else None
-    if not (fit.has_uncertainty or extent.posterior):
+    if not fit.has_uncertainty:
         return Findings(fit, extent)
     draws = projection = None
     if extent.draws:
