@@ -110,8 +110,14 @@ def _variation(declaration: Declaration, trait: str) -> Finding:
             "Where many people mix, only the mean infectiousness counts. Variation makes small "
             "outbreaks die out more often, which no curve shows."
         )
+    if declaration.daily:
+        return "approximation", _(
+            "Classes stand for the gamma law of the factor. They miss the exact point at which a "
+            "day's chance of infection reaches 1."
+        )
+    values, _shares = classes.factor_classes(getattr(declaration.variation, trait))
     reason = _("{count} classes stand for the gamma law of the factor, by Gaussian quadrature.")
-    return "exact", reason.format(count=classes.FACTOR_CLASSES)
+    return "exact", reason.format(count=len(values))
 
 
 def _network(declaration: Declaration, layer: structure.Layer) -> Finding:

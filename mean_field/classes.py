@@ -9,7 +9,9 @@ import numpy as np
 from mean_field.structure import Dwell, Floats
 
 MAX_STAGES = 100
-FACTOR_CLASSES = 12
+FACTOR_ERROR = 2e-5  # in the share who escape an exposure
+_EXPOSURES = np.geomspace(0.01, 20, 60)
+_CLASS_COUNTS = range(4, 41)  # four are the fewest that keep the variance
 _GRID_POINTS = 4000
 
 
@@ -73,7 +75,8 @@ def factor_classes(k: float | None) -> tuple[Floats, Floats]:
     """The values and shares of classes that stand for a gamma factor with mean 1 and shape k.
 
     Epidemics average exp(−factor × exposure) over exposures of any size, which ordinary
-    Gauss–Laguerre nodes do badly when k is small. This is Gauss's rule in a root of the factor.
+    Gauss–Laguerre nodes do badly when k is small. This is Gauss's rule in a root of the factor,
+    with as many nodes as FACTOR_ERROR needs.
     """
     if k is None:
         return np.ones(1), np.ones(1)
@@ -83,15 +86,19 @@ def factor_classes(k: float | None) -> tuple[Floats, Floats]:
     edges = np.linspace(math.cbrt(lowest), math.cbrt(highest), _GRID_POINTS + 1)
     mass = np.diff(gammainc(k, k * edges**3))
     first_moment = np.diff(gammainc(k + 1, k * edges**3))
-    roots, shares = _gauss_rule(np.cbrt(first_moment / mass), mass / mass.sum())
-    values = roots**3
-    return values / (values @ shares), shares
+    escapes = (1 + _EXPOSURES / k) ** -k
+    for count in _CLASS_COUNTS:
+        roots, shares = _gauss_rule(np.cbrt(first_moment / mass), mass / mass.sum(), count)
+        values = roots**3 / (roots**3 @ shares)
+        if np.abs(np.exp(-np.outer(_EXPOSURES, values)) @ shares - escapes).max() < FACTOR_ERROR:
+            break
+    return values, shares
 
 
-def _gauss_rule(points: Floats, mass: Floats) -> tuple[Floats, Floats]:
+def _gauss_rule(points: Floats, mass: Floats, count: int) -> tuple[Floats, Floats]:
     """Lanczos's method: the nodes are the eigenvalues of `points` in the polynomials' basis."""
     basis = [np.sqrt(mass)]
-    while len(basis) < FACTOR_CLASSES:
+    while len(basis) < count:
         known, new = np.array(basis), (points - points @ mass) * basis[-1]
         new -= known.T @ (known @ new)
         basis.append(new / np.linalg.norm(new))
