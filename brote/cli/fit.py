@@ -174,7 +174,8 @@ def _read(
         name, header = _series_and_header(option, text, is_curve)
         if name in data:
             raise InputError(f"--column: the series {name} is given twice. Keep one.")
-        series = read_series(files[place % len(files)], **(reading | {option: header or None}))
+        chosen: dict[str, Any] = {option: header or None}
+        series = read_series(files[place % len(files)], **reading, **chosen)
         data[name] = series.cumsum() if option == "count_by" and name == "total" else series
     return data
 

@@ -49,7 +49,7 @@ def naive_futures(series: Observed, last: int, rng: np.random.Generator) -> Floa
     drift = np.cumsum(rng.choice([*steps, *-steps], shape), axis=1)
     counts = levels[-1] + drift + rng.choice([*scatter, *-scatter], shape)
     if series.kind == "total":  # cutting each day's count at 0 would bias the sum upwards
-        return np.maximum(_as_reported(series, counts), series.values[-1])
+        return np.asarray(np.maximum(_as_reported(series, counts), series.values[-1]))
     return np.asarray(np.maximum(counts, 0))
 
 

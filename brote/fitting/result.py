@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from brote import caveats
 from brote.fitting import diagnostics
 from brote.fitting.backtest import Backtest, backtest
 from brote.fitting.compartments import Compartments
@@ -112,6 +113,8 @@ class Fit:
                     count=plan.too_early
                 )
             )
+        if isinstance(plan.model, Compartments):
+            found.extend(caveats.of_equations(self.scenario))
         for series in plan.data:
             found.extend(diagnostics.about_data(series, plan.calendar))
         if self.problem.space:

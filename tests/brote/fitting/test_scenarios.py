@@ -84,6 +84,7 @@ def test_the_day_and_strength_of_an_intervention_are_recovered():
     assert list(fit.parameters.values()) == pytest.approx([22.4, 0.7], rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The model runs above")
 def test_several_starts_escape_a_guess_at_which_nothing_happens():
     hopeless = {**SIRD, "interventions": {"lockdown": {"from": 150, "set": {"closed": 0.5}}}}
     free = {"interventions.lockdown.from": (0, 200), "interventions.lockdown.set.closed": (0, 1)}
@@ -146,3 +147,9 @@ def test_sir_fits_the_influenza_of_1978(outside):
     direct = optimize.least_squares(errors, [1.5, 0.5], diff_step=1e-5)
     assert list(fit.parameters.values()) == pytest.approx(direct.x, rel=1e-4)
     assert fit.rmse["I"] < 0.07 * in_bed.max()
+
+
+def test_a_fit_says_what_the_equations_leave_out():
+    tested = {**SIRD, "testing": {"rate": {"I": 0.2}}}
+    with pytest.warns(brote.InputWarning, match="The equations leave out testing"):
+        brote.fit(tested, sird(0.45, 0.1, 0.01)[["I"]], free=["alpha"], starts=1)
