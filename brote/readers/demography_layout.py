@@ -13,7 +13,7 @@ from brote.readers.age_bands import (
 )
 from brote.readers.grid import Grid, commonest, distinct, each, is_filled
 from brote.readers.names import NOTE, fold, is_total, words
-from brote.readers.notices import listed
+from brote.readers.notices import listed, quoted, say
 from brote.readers.numerals import is_blank, is_numeric, looks_like_number, read_amounts
 from brote.readers.table import HEAD_ROWS, Table
 from mean_field.errors import InputError
@@ -40,31 +40,33 @@ def group_table(grid: Grid) -> Table:
             f"{grid.path}: found no header above rows of numbers. "
             "Start with a row that names the groups, or the columns."
         )
-    table = Table.under(grid, top)
-    rows = table.rows
-    keep = np.ones(len(rows), bool)
-    keep[: max(numbered[0] - top - 1, 0)] = [
-        any(map(looks_like_number, row)) for row in rows.head(numbered[0] - top - 1)
-    ]
-    for index in range(len(rows) - 1, 0, -1):
-        cells = list(filter(None, rows.row(index)))
-        is_prose = NOTE.match(cells[0]) or (len(cells) == 1 and not parse_band(cells[0]))
-        if not is_prose and not (is_total(cells[0]) and all(map(looks_like_number, cells[1:]))):
-            break
-        keep[index] = False
-    table = table.take(keep)
+    table = _without_notes(Table.under(grid, top))
     if len(table.names) == len(table.rows) == commonest(table.rows.filled) - 1:
         table = Table(["", *table.names], table.rows)  # R writes no corner cell
     table.check_widths()
     return table
 
 
-def _merit(grid: Grid, index: int, first_data: int) -> tuple[int, bool, int]:
+def _without_notes(table: Table) -> Table:
+    """Without the totals and notes below. A group that lacks its number is neither."""
+    rows, end = table.rows, len(table.rows)
+    while end > 1:
+        first, *rest = filter(None, rows.row(end - 1))
+        if not NOTE.match(first) and not (is_total(first) and all(map(looks_like_number, rest))):
+            if rest or parse_band(first) or len(first.split()) < 3:
+                break
+            say(f"{rows.place(end - 1)}: {quoted(first)} was left out as a note.")
+        end -= 1
+    return Table(table.names, rows.take(slice(end)))
+
+
+def _merit(grid: Grid, index: int, first_data: int) -> tuple[int, bool, bool, int]:
     names = set(grid.row(index)) - {""}
     if grid.row(index)[0] == "":
         names.add("")  # a matrix's empty corner
     no_gap_below = grid.lines[first_data] - grid.lines[index] == first_data - index
-    return len(names), bool(no_gap_below), -index
+    names_the_numbers = any(words(name) & (SIZE | CONTACTS) for name in names)
+    return len(names), names_the_numbers, bool(no_gap_below), -index
 
 
 def _is_numbered_header(grid: Grid, index: int) -> bool:

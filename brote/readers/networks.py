@@ -13,7 +13,7 @@ from brote.readers.dates import looks_like_date
 from brote.readers.edge_layout import WEIGHT, Roles, edge_table, find_roles, named
 from brote.readers.formats import grid_of, open_content
 from brote.readers.graphs import from_networkx, is_graph_text, read_graph_text, say_weights_unused
-from brote.readers.grid import distinct, is_filled
+from brote.readers.grid import Cells, distinct, is_filled, matches
 from brote.readers.names import fold
 from brote.readers.node_files import add_nodes, say_if_spelt_twice, texts
 from brote.readers.notices import listed, quoted, say
@@ -28,6 +28,7 @@ __all__ = ["from_networkx", "read_network", "write_network"]
 # The columns that describe the two ends of an edge, as patterns for the attribute's name.
 END_ATTRIBUTES = [("source (.+)", "target {}"), ("(.+) source", "{} target"), ("(.+) i", "{} j")]
 SAMPLE_ROWS = 1000
+SPOILT_LABEL = r"^(NA|[Nn]/[Aa]|NaN|nan|NULL|null|#N/A|#[A-Z/0]+[!?]|\d[.,]\d+[Ee]\+\d+)$"
 
 
 def read_network(
@@ -87,6 +88,7 @@ def _edges(table: Table, weight: str | bool | None, timed: bool, decimal: str | 
     encoded = ends.dictionary_encode()
     numbers = np.asarray(encoded.indices, np.int32)
     say_if_spelt_twice(encoded.dictionary, table.path)
+    _say_if_spoilt(encoded.dictionary, table.path)
     pairs = _end_attribute_columns(table.names, roles)
     weights = None
     if weight is not False and weight_column is not None:
@@ -102,6 +104,15 @@ def _edges(table: Table, weight: str | bool | None, timed: bool, decimal: str | 
         times=_times(table, roles.time, decimal) if timed else None,
         attributes=_end_attributes(table, pairs, numbers),
     )
+
+
+def _say_if_spoilt(labels: Cells, path: Path) -> None:
+    """All the unknown people would become one, who would then be a hub."""
+    if spoilt := labels.filter(matches(labels, SPOILT_LABEL)).to_pylist():
+        say(
+            f"{path}: {listed(spoilt)} each count as one person. If they are missing values, or "
+            "labels that a spreadsheet has rounded, correct or remove their rows."
+        )
 
 
 def _weight_column(table: Table, weight: str | bool | None) -> int | None:

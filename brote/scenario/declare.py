@@ -36,7 +36,7 @@ def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
     layers = declare_layers(file, census, names, inputs)
     infections = tuple(_infections(file.model, names))
     infectious = tuple(sorted({state for infection in infections for state in infection.by}))
-    damping, testing = file.model.damping, file.testing
+    damping, testing, tracing = file.model.damping, file.testing, file.tracing
     declaration = Declaration(
         states=tuple(file.model.states),
         days=file.days,
@@ -53,10 +53,13 @@ def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
         variation=_variation(file.variation, names),
         quarantine=measures.declare_quarantine(file.quarantine, names),
         capacity=measures.declare_capacity(file, names),
-        testing=testing and measures.declare_testing(testing, infectious, layers, names),
-        tracing=file.tracing
-        and measures.declare_tracing(file.tracing, testing is not None, layers, names),
-        vaccination=file.vaccination and measures.declare_vaccination(file.vaccination, names),
+        testing=measures.declare_testing(testing, infectious, layers, names) if testing else None,
+        tracing=measures.declare_tracing(tracing, bool(testing), layers, names)
+        if tracing
+        else None,
+        vaccination=measures.declare_vaccination(file.vaccination, names)
+        if file.vaccination
+        else None,
         schedule=measures.declare_schedule(file, names),
     )
     names.some_states("model.deaths", file.model.deaths or [])

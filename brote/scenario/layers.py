@@ -120,7 +120,7 @@ def _square(key: str, rows: Sequence[Sequence[float]], groups: Sequence[str]) ->
 
 
 def _meetings(key: str, time_spent: Floats, sizes: Floats) -> Floats:
-    """Residents of i spend `time_spent[i, k]` of their time in k, and mix with all who are there."""
+    """Residents of i spend `time_spent[i, k]` of their time in k, and mix with all there."""
     if not np.allclose(time_spent.sum(axis=1), 1, rtol=0, atol=1e-6):
         raise InputError(f"{key}: a row shares out one region's time. Make each add up to 1.")
     present = sizes @ time_spent

@@ -21,7 +21,7 @@ _HEADCOUNTS = ("population.size", "population.initial.*", "groups.*.initial.*")
 
 def scaled(document: Document, factor: float, follows_size: set[str]) -> Document:
     """Every count times `factor`. Arithmetic in N, or in `follows_size`, has scaled already."""
-    document = plain(document)
+    document = dict(plain(document))
     first = document["model"]["states"][0]
     for part in (document, *document.get("variants", {}).values()):
         for pattern in (*_HEADCOUNTS, *_AMOUNTS):

@@ -116,7 +116,7 @@ class Scenario:
         return dict(documents.plain(self._document))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a scenario file that stands alone: copies of its inputs go in a folder beside it."""
+        """Writes a scenario file that stands alone, with its inputs in a folder beside it."""
         from brote.scenario.saving import save
 
         save(self, Path(path))

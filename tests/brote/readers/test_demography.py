@@ -73,12 +73,25 @@ def test_faulty_matrices(file, text, message):
         "Edad;Población;Hogares\n0-4;10;1\n5+;20;2\n",
         "age_from,age_to,population\n0,4,10\n5,,20\n",
         "age_from,age_to,population\n0,5,10\n5,,20\n",
+        "Who,How many\nage,population\n0-4,10\n5+,20\n",
         "age,people\n0,10\n5,20\n",
         "country,0-4,5+\nChile,10,20\n",
     ],
 )
 def test_group_sizes(file, text):
     assert list(read_group_sizes(file(text)).items()) == [("0-4", 10), ("5+", 20)]
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!", "about 5"])
+@pytest.mark.parametrize("rows", ["north,{}\neast,2\nsouth,3", "north,1\neast,2\nsouth,{}"])
+def test_a_group_without_its_size_is_not_dropped(file, rows, cell):
+    with pytest.raises(InputError, match=r"row [24]: .*(missing|not a finite number)"):
+        read_group_sizes(file("region,population\n" + rows.format(cell)))
+
+
+def test_a_sentence_below_the_groups_is_left_out_aloud(file):
+    with pytest.warns(InputWarning, match="'Counted in June' was left out"):
+        assert list(read_group_sizes(file("region,size\nN,1\nS,2\nCounted in June\n"))) == [1, 2]
 
 
 def test_sexes_are_summed_and_years_are_not(file):

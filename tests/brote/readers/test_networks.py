@@ -47,7 +47,7 @@ def test_edge_lists(file, text):
         [("a", "b"), ("b", "a"), ("a", "a"), ("a", "b")],
         [("u", "v"), ("a", "b")],
         [("n1", "n2"), ("n3", "n4")],
-        [("Ana María", "Luis"), ("Luis", "NA")],
+        [("Ana María", "Luis"), ("Luis", "Na")],
         [("#covid", "#flu"), ("#flu", "Total")],
         [("Ana", "Luis")],
         [("hub", "1"), ("2", "3")],
@@ -126,6 +126,8 @@ def test_refusals(file, text, message):
     [
         ("source,target\n1,2.0\n2,3.0\n", "'2.0', '2' were kept apart"),
         ("source,target\nAna,Luis\nANA,Eva\n", "'Ana', 'ANA' were kept apart"),
+        ("source,target\n1,NA\n2,NA\n", "'NA' each count as one person"),
+        ("source,target\n1,1.23E+11\n2,1.23E+11\n", "a spreadsheet has rounded"),
         ("My contacts\n1,2\n2,3\n", "left out as titles: 'My contacts'"),
         ("source,target,weight\na,b,1\nb,c,2\nTotal,,3\nSource: survey\n", "left out as notes"),
     ],
