@@ -1,0 +1,1 @@
+"""What the benchmark commands share. It imports in the peers' environment too."""

@@ -1,0 +1,32 @@
+"""The SEIR epidemic as the peers are given it. Brote's side is in scenarios/."""
+
+from typing import Any
+
+import numpy as np
+
+DAYS = 365
+SEEDS = 100
+LATENT_DAYS = 5.0
+INFECTIOUS_DAYS = 7.0
+DEGREE = 10
+EDGE_RATE = 0.05  # w1
+MIXING_RATE = 2.5 / INFECTIOUS_DAYS  # w2
+OUTBREAK_EDGE_RATE = 0.014
+OUTBREAK_RUNS = 100
+
+Figures = dict[str, float]
+
+
+def random_edges(size: int, seed: int) -> Any:
+    """Both ends of each edge of a random graph: faster than any peer's own generator.
+
+    Whatever the size, about 5 edges are loops and 25 are repeats.
+    """
+    return np.random.default_rng(seed).integers(size, size=(2, size * DEGREE // 2))
+
+
+def course(size: int, susceptible_at_end: float, infectious_by_day: Any) -> Figures:
+    return {
+        "attack_rate": 1 - float(susceptible_at_end) / size,
+        "peak_day": int(np.argmax(infectious_by_day)),
+    }

@@ -1,0 +1,152 @@
+"""Brote, through its public names alone. Reading the scenario is timed too."""
+
+from pathlib import Path
+from typing import Any
+
+import brote
+from suite import epidemic
+from suite.epidemic import Figures
+from suite.stopwatch import Stopwatch
+
+SCENARIOS = Path(__file__).parents[2] / "scenarios"
+SMALL_RUNS = 200
+SAMPLE_SIZE = 10_000
+COUNTED_IN_CITY = ("tests", "positives", "traced", "quarantine_days")
+
+
+def w1(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _seir("w1", size, seed, stopwatch)
+
+
+def w2(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _seir("w2", size, seed, stopwatch)
+
+
+def w3(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _city(size, seed, stopwatch, {})
+
+
+def w3_open(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _city(size, seed, stopwatch, {"testing": None, "tracing": None})
+
+
+def outbreak(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    scenario = _load("outbreak", size, {"contacts.network.seed": seed})
+    _simulate(scenario, seed)  # builds the graph
+    with stopwatch:
+        table = _simulate(scenario, seed, epidemic.OUTBREAK_RUNS)
+    return {"attack_rate": _mean_attack_rate(table, scenario)}
+
+
+def colombia(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    # A thousand people would have nobody infected on day 0.
+    size = max(size, 50_000)
+    with stopwatch:
+        scenario = brote.load("colombia").variant("none").with_size(size)
+        table = _simulate(scenario, seed)
+    return _course(table, scenario)
+
+
+def w1_longer(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _seir("w1", size, seed, stopwatch, {"days": 10 * epidemic.DAYS})
+
+
+def endemic(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _seir("endemic", size, seed, stopwatch)
+
+
+def endemic_longer(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _seir("endemic", size, seed, stopwatch, {"days": 10 * epidemic.DAYS})
+
+
+def small_mixing(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _small_runs("w2", size, seed, stopwatch)
+
+
+def small_network(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _small_runs("w1", size, seed, stopwatch)
+
+
+def no_subclass(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    return _with_people(None, size, seed, stopwatch)
+
+
+def no_hooks(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    class Plain(brote.Person):
+        pass
+
+    return _with_people(Plain, size, seed, stopwatch)
+
+
+def transition_hook(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    class Listening(brote.Person):
+        def on_transition(self, old: str, new: str) -> None:
+            pass
+
+    return _with_people(Listening, size, seed, stopwatch)
+
+
+def step_hook(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    class Stepping(brote.Person):
+        def step(self) -> None:
+            pass
+
+    return _with_people(Stepping, size, seed, stopwatch)
+
+
+def _load(name: str, size: int, changes: dict[str, Any] | None = None) -> brote.Scenario:
+    """The seeds stay at 100 whatever the size, as they do for the peers."""
+    scenario = brote.load(SCENARIOS / f"{name}.toml")
+    return scenario.with_changes({"population.size": size, **(changes or {})})
+
+
+def _simulate(scenario: brote.Scenario, seed: int, runs: int = 1) -> Any:
+    return brote.simulate(scenario, runs=runs, seed=seed, workers=1).runs
+
+
+def _seir(
+    name: str, size: int, seed: int, stopwatch: Stopwatch, changes: dict[str, Any] | None = None
+) -> Figures:
+    with stopwatch:
+        scenario = _load(name, size, changes)
+        table = _simulate(scenario, seed)
+    return _course(table, scenario)
+
+
+def _city(size: int, seed: int, stopwatch: Stopwatch, changes: dict[str, Any]) -> Figures:
+    with stopwatch:
+        table = _simulate(_load("w3", size, changes), seed)
+    infectious = table[["A", "P", "Mild", "Worsening", "Severe", "Critical"]].sum(axis=1)
+    figures = epidemic.course(size, table["S"].iloc[-1], infectious)
+    figures["deaths"] = float(table["D"].iloc[-1]) / size
+    figures["contacts"] = _mean_contacts(_load("w3", min(size, SAMPLE_SIZE)), seed)
+    return figures | {x: float(table[x].sum()) / size for x in COUNTED_IN_CITY if x in table}
+
+
+def _mean_contacts(scenario: brote.Scenario, seed: int) -> float:
+    people = brote.EpidemicModel(scenario, rng=seed).agents
+    return sum(len(person.contacts) for person in people) / len(people)
+
+
+def _small_runs(name: str, size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    scenario = _load(name, size, {"population.initial.I": 10})
+    with stopwatch:
+        table = _simulate(scenario, seed, SMALL_RUNS)
+    return {"attack_rate": _mean_attack_rate(table, scenario), "runs": SMALL_RUNS}
+
+
+def _with_people(person: Any, size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    scenario = _load("w1", size)
+    with stopwatch:
+        model = brote.EpidemicModel(scenario, rng=seed, person=person)
+        model.run_model()
+    return _course(model.table(), scenario)
+
+
+def _course(table: Any, scenario: brote.Scenario) -> Figures:
+    events = sum(int(table[f"new_{state}"].sum()) for state in scenario.states)
+    return epidemic.course(scenario.size, table["S"].iloc[-1], table["I"]) | {"events": events}
+
+
+def _mean_attack_rate(table: Any, scenario: brote.Scenario) -> float:
+    return 1 - float(table.loc[table["day"] == scenario.days, "S"].mean()) / scenario.size
