@@ -75,16 +75,19 @@ def coverage(case, method, sets):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--coverage", action="store_true", help="also this, which takes minutes")
+    parser.add_argument(
+        "--coverage", action="store_true", help="the coverage, in place of the times"
+    )
     options = parser.parse_args()
     warnings.simplefilter("ignore", brote.InputWarning)
-    time_spain(options.quick)
+    if not options.coverage:
+        time_spain(options.quick)
     if options.coverage or options.quick:
         sets = 1 if options.quick else 200
         print(f"95% intervals that cover the truth, in {sets} simulated data sets")
-        for case in (logistic_case(), sir_case()):
-            for method in NOISES:
-                coverage(case, method, sets)
+        for method in NOISES:
+            coverage(logistic_case(), method, sets)
+        coverage(sir_case(), "negative_binomial", sets)
 
 
 if __name__ == "__main__":

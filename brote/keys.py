@@ -1,6 +1,7 @@
 """The numbers of a scenario, by dotted key, for the work that varies them."""
 
 import datetime as dt
+from collections.abc import Iterable
 
 from brote.scenario import documents
 from brote.scenario.scenario import Scenario
@@ -21,6 +22,16 @@ def full_key(scenario: Scenario, name: str, where: str) -> str:
     if name == bare and ("." in name or name in ("days", "start")):
         return name
     raise unknown(where, "parameter", bare, scenario.parameters)
+
+
+def full_keys(scenario: Scenario, names: Iterable[object], where: str) -> list[str]:
+    found = [full_key(scenario, str(name), where) for name in names]
+    for key in found:
+        if key.startswith("variants."):
+            raise InputError(f"{where}: {key} is inside a variant. Give the key within it.")
+        if found.count(key) > 1:
+            raise InputError(f"{where}: {key} is given twice. Keep one.")
+    return found
 
 
 def is_moment(key: str) -> bool:

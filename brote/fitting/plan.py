@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from brote.checks import finite, whole
 from brote.fitting import three_point
 from brote.fitting.curves import Curve, Logistic, Tappe
 from brote.fitting.methods import METHODS
@@ -105,7 +106,7 @@ def make_plan(
     names = [series.name for series in placed]
     held = {
         name if method == THREE_POINT and name in three_point.CHOICES else
-        _key(model, name, names, "fixed"): _number(value, f"fixed[{name!r}]")
+        _key(model, name, names, "fixed"): finite(value, f"fixed[{name!r}]")
         for name, value in (fixed or {}).items()
     }  # fmt: skip
     if free is None:
@@ -119,19 +120,6 @@ def make_plan(
     _check_reporting(loose, held)
     starts, seed = whole(starts, "starts", least=1), whole(seed, "seed", least=0)
     return Plan(model, placed, calendar, loose, held, method, starts, seed, too_early)
-
-
-def whole(value: object, key: str, least: int, most: float = math.inf) -> int:
-    if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        span = f"of at least {least}" if math.isinf(most) else f"from {least} to {most}"
-        raise InputError(f"{key}: expected a whole number {span}, not {value!r}.")
-    return int(value)
-
-
-def _number(value: object, key: str) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{key}: expected a finite number, not {value!r}.")
-    return float(value)
 
 
 def _named(model: Model, data: Any) -> dict[str, pd.Series]:
@@ -237,7 +225,7 @@ def _loose(
             raise InputError(f"free: {name} is already free or fixed. Name it once.")
         where = f"free[{name!r}]"
         low, high = (
-            None if bound in (None, math.inf, -math.inf) else _number(bound, where)
+            None if bound in (None, math.inf, -math.inf) else finite(bound, where)
             for bound in _pair(free[name] if isinstance(free, Mapping) else None, where)
         )
         loose[key] = (name, (low, high))

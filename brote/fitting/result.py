@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from brote import caveats
+from brote.checks import whole
 from brote.fitting import diagnostics
 from brote.fitting.backtest import Backtest, backtest
 from brote.fitting.compartments import Compartments
@@ -21,7 +22,7 @@ from brote.fitting.curves import Curve, Logistic
 from brote.fitting.draws import Draws, bootstrap
 from brote.fitting.draws import posterior as sample_posterior
 from brote.fitting.forecast import futures
-from brote.fitting.plan import THREE_POINT, Plan, whole
+from brote.fitting.plan import THREE_POINT, Plan
 from brote.fitting.precision import Precision
 from brote.fitting.problem import is_reporting, of_model
 from brote.fitting.search import Optimum, best_fit

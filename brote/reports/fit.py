@@ -12,14 +12,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from brote import folders
+from brote.checks import whole
 from brote.fitting import diagnostics
 from brote.fitting.compartments import Compartments
 from brote.fitting.curves import Tappe
 from brote.fitting.draws import require_posterior
-from brote.fitting.plan import whole
 from brote.fitting.series import LAST_DAY
 from brote.language import _, format_date, format_day, format_number, format_percent, language
 from brote.reports import fit_figures, page, style
+from brote.spreadsheets import write_csv
 
 if TYPE_CHECKING:
     from brote.fitting.backtest import Backtest
@@ -72,7 +73,8 @@ def save(
             folder.write_scenario(fit.scenario)
         findings = _findings(fit, extent)
         for file, table in _tables(findings).items():
-            folder.write_text(file, table.to_csv(index=False, lineterminator="\n"))
+            with folder.writing(file) as draft:
+                write_csv(table, draft)
         summary = json.dumps(_summary(findings), indent=2, default=str, ensure_ascii=False)
         folder.write_text("summary.json", summary + "\n")
         with folder.writing("figure.png") as draft:
