@@ -8,11 +8,11 @@ from pathlib import Path
 
 from suite import comparison, environment, processes, sitting, worker
 from suite.comparison import BROTE, NAMES, Pair
+from suite.epidemic import SMALLEST_PRESET
 
 WORKLOADS = ("w1", "w2", "w3", "outbreak", "colombia")
 ON_REQUEST = ("w3_open",)  # w3 without testing and tracing
 QUICK_SIZE = 2000
-COUNTRY_SMALLEST = 50_000  # with much fewer, nobody is infected on day 0
 
 
 def parse() -> argparse.Namespace:
@@ -45,7 +45,7 @@ def chosen_pairs(arguments: argparse.Namespace) -> list[Pair]:
 def country_sizes(arguments: argparse.Namespace) -> tuple[int, ...]:
     if "colombia" not in arguments.workloads:
         return ()
-    return (max(arguments.size, COUNTRY_SMALLEST),) if arguments.size else comparison.COUNTRY_SIZES
+    return (max(arguments.size, SMALLEST_PRESET),) if arguments.size else comparison.COUNTRY_SIZES
 
 
 def main() -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import mean, median
 
 from suite.sitting import Results
-from suite.tables import MISSING, joined, middle, nanoseconds_an_event, number, spread, table
+from suite.tables import MISSING, joined, met, middle, nanoseconds_an_event, number, spread, table
 
 BROTE = "brote"
 NAMES = {
@@ -18,8 +18,9 @@ NAMES = {
     "rebop": "rebop",
     "starsim": "Starsim",
 }
-# Two epidemics are alike when the means of these figures differ by no more than this share.
-TOLERANCE = 0.10
+# Two epidemics are alike when the means of these figures differ by no more than a share, which is
+# wider where chance and the tools' own rules weigh more.
+TOLERANCES = {"w1": 0.02, "w2": 0.02, "w3_open": 0.02, "w3": 0.10, "outbreak": 0.10}
 MUST_AGREE = ("attack_rate", "contacts", "tests", "positives", "traced")
 CITY_FIGURES = {
     "contacts": "contacts",
@@ -96,12 +97,14 @@ def _verdict(results: Results, pair: Pair, ratio: float) -> str:
         return f"void: unlike in {', '.join(unlike)}".replace("_", " ")
     if pair.target is None:
         return MISSING
-    return f"{pair.target:g}: {_met(ratio >= pair.target)}"
+    return f"{pair.target:g}: {met(ratio >= pair.target)}"
 
 
 def _differs(results: Results, pair: Pair, figure: str) -> bool:
     theirs, ours = (results.of(pair.job(tool), figure) for tool in (pair.peer, BROTE))
-    return bool(theirs and ours) and abs(mean(ours) - mean(theirs)) > TOLERANCE * mean(theirs)
+    if not (theirs and ours):
+        return False
+    return abs(mean(ours) - mean(theirs)) > TOLERANCES[pair.workload] * mean(theirs)
 
 
 def _costs(results: Results, pairs: Sequence[Pair]) -> str:
@@ -155,15 +158,11 @@ def _country_verdict(results: Results, small: str, whole: str) -> str:
     ratio, memory = dear / cheap, max(results.of(whole, "peak_mb"))
     return (
         f"At the larger size an event costs {number(ratio)} times as much "
-        f"(at most {COUNTRY_COST_RATIO}: {_met(ratio <= COUNTRY_COST_RATIO)}), "
+        f"(at most {COUNTRY_COST_RATIO}: {met(ratio <= COUNTRY_COST_RATIO)}), "
         f"and a run takes up to {number(memory)} MB "
-        f"(under {COUNTRY_MEGABYTES:,}: {_met(memory < COUNTRY_MEGABYTES)})."
+        f"(under {COUNTRY_MEGABYTES:,}: {met(memory < COUNTRY_MEGABYTES)})."
     )
 
 
 def _mean(values: Sequence[float]) -> str:
     return number(mean(values)) if values else MISSING
-
-
-def _met(holds: bool) -> str:
-    return "met" if holds else "**missed**"

@@ -40,7 +40,7 @@ def install_peers(folder: Path) -> Path:
 def peer_versions(folder: Path) -> str:
     wanted = {*re.findall(r"(?m)^(\S+)==", REQUIREMENTS.read_text()), "numba", "numpy"}
     found = distributions(path=[str(path) for path in folder.glob("lib/*/site-packages")])
-    named = {package.name.lower().replace("_", "-"): package.version for package in found}
+    named = {re.sub(r"[_.]", "-", package.name.lower()): package.version for package in found}
     return ", ".join(f"{name} {named[name]}" for name in sorted(wanted & named.keys()))
 
 

@@ -1,4 +1,4 @@
-"""The SEIR epidemic as the peers are given it. Brote's side is in scenarios/."""
+"""The workloads' numbers, and what every tool reports. Brote's models are in scenarios/."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ EDGE_RATE = 0.05  # w1
 MIXING_RATE = 2.5 / INFECTIOUS_DAYS  # w2
 OUTBREAK_EDGE_RATE = 0.014
 OUTBREAK_RUNS = 100
+SMALLEST_PRESET = 50_000  # scaled far below it, a preset has nobody infected on day 0
 
 Figures = dict[str, float]
 

@@ -25,6 +25,10 @@ def spread(values: Sequence[float]) -> str:
     return f"{middle(values)} ({number(min(values))}–{number(max(values))})"
 
 
+def met(holds: bool) -> str:
+    return "met" if holds else "**missed**"
+
+
 def nanoseconds_an_event(results: Results, job: str) -> list[float]:
     runs = results.figures.get(job, {}).values()
     return [1e9 * run["cpu_s"] / run["events"] for run in runs]

@@ -39,10 +39,17 @@ def outbreak(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
 
 
 def colombia(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
-    # A thousand people would have nobody infected on day 0.
-    size = max(size, 50_000)
+    size = max(size, epidemic.SMALLEST_PRESET)  # the warm-up asks for fewer
     with stopwatch:
         scenario = brote.load("colombia").variant("none").with_size(size)
+        table = _simulate(scenario, seed)
+    return _course(table, scenario)
+
+
+def traced_city(size: int, seed: int, stopwatch: Stopwatch) -> Figures:
+    with stopwatch:
+        scenario = brote.load(SCENARIOS / "traced-city.toml").variant("1")
+        scenario = scenario.with_size(max(size, epidemic.SMALLEST_PRESET))
         table = _simulate(scenario, seed)
     return _course(table, scenario)
 
