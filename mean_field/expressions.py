@@ -162,7 +162,7 @@ def _steps(node: ast.expr, names: Mapping[str, str], depth: int) -> Iterator[Ste
             yield from _steps(left, names, depth + 1)
             yield from _steps(right, names, depth + 1)
             yield _OPERATORS[type(op)], 0.0
-        case ast.Call(func=ast.Name(id=stand_in), args=arguments, keywords=[]):
+        case ast.Call(func=ast.Name(id=stand_in), args=arguments, keywords=[]) if stand_in in names:
             function = names[stand_in]
             _check_call(function, len(arguments))
             for argument in arguments:

@@ -11,6 +11,8 @@ def check(
 ) -> None:
     """Check a scenario and all its variants, without running it."""
     scenario = options.load_scenario(source, variant, size, settings)
+    for each in scenario.each_variant().values():
+        _ = each.declaration  # a target R0 is met, or refused, only here
     print(f"{source} is valid.")
     facts = {
         "title": scenario.title,

@@ -1,6 +1,6 @@
 """From a validated file to the numbered declaration that the engines read."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from brote.scenario import measures, people, schema
 from brote.scenario.inputs import Inputs
@@ -65,6 +65,7 @@ def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
     names.some_states("model.deaths", file.model.deaths or [])
     names.some_states("model.descriptions", file.model.descriptions)
     _check_dwell(declaration)
+    _check_fixed_shapes(file, declaration)
     _check_group_parameters(declaration)
     _check_every_phase(declaration)
     return declaration
@@ -164,16 +165,40 @@ def _check_group_parameters(declaration: Declaration) -> None:
     if not local:
         return
     for shared in _shared_expressions(declaration):
-        pending, seen = list(shared.names), set()
-        while pending:
-            if (name := pending.pop()) in local:
-                raise InputError(
-                    f"{local[name]}: {name} cannot differ by group, because {shared.key} uses it "
-                    "for everybody. Give that a parameter of its own."
-                )
-            if name in declaration.parameters and name not in seen:
-                seen.add(name)
-                pending += declaration.parameters[name].names
+        if name := _first_needed(shared, local, declaration):
+            raise InputError(
+                f"{local[name]}: {name} cannot differ by group, because {shared.key} uses it "
+                "for everybody. Give that a parameter of its own."
+            )
+
+
+def _check_fixed_shapes(file: schema.ScenarioFile, declaration: Declaration) -> None:
+    """A law's shape is read once, so a group or an intervention would change it to no effect."""
+    overrides = [group.parameters for group in declaration.groups]
+    overrides += [measure.settings for measure in declaration.schedule.interventions]
+    changed = {name: expression.key for table in overrides for name, expression in table.items()}
+    shapes = {f"model.dwell.{state}": x.shape or x.sigma for state, x in file.model.dwell.items()}
+    shapes |= {f"variation.{trait}": given.k for trait, given in file.variation if given}
+    for key, shape in shapes.items():
+        if shape and (name := _first_needed(parse(key, shape), changed, declaration)):
+            raise InputError(
+                f"{changed[name]}: {name} cannot change, because {key} takes one shape for "
+                "everybody and all time. Give that a parameter of its own."
+            )
+
+
+def _first_needed(
+    expression: Expression, among: Container[str], declaration: Declaration
+) -> str | None:
+    """One of these parameters that the expression depends on, directly or through others."""
+    pending, seen = list(expression.names), set()
+    while pending:
+        if (name := pending.pop()) in among:
+            return name
+        if name in declaration.parameters and name not in seen:
+            seen.add(name)
+            pending += declaration.parameters[name].names
+    return None
 
 
 def _shared_expressions(declaration: Declaration) -> Iterator[Expression]:

@@ -4,17 +4,22 @@ import copy
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from brote.readers.text import read_text
 from brote.scenario.schema import FORMAT
-from mean_field.errors import InputError, suggestion
+from brote.scenario.values import brief
+from mean_field.errors import InputError, InputWarning, suggestion
 
 MAX_FILE_BYTES = 10_000_000
 MAX_EXTENDS = 20
 MAX_NESTING = 12
+FLAGS = ("weight", "directed", "header")  # for these, false is a value and not a removal
 
 Document = dict[str, Any]
 
@@ -22,6 +27,20 @@ Document = dict[str, Any]
 _PACKAGE = Path(__file__).parents[1]
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 _KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
+_TOML_FIXES = {
+    "[“”‘’]": 'Use straight quotes (").',
+    "[\xa0\u2009\u200b\u202f]": "It has a no-break or invisible space. Retype the line's spaces.",
+    r"^\s*```": "Remove the lines of backticks.",
+    r"\\": "Write paths with / in place of \\.",
+    r"\d{4}-\d": "Write dates as 2020-04-15, check that the day exists, and give each key once.",
+    "": "Put text and arithmetic in quotes, write decimals with a point, give each key once.",
+}
+_PATHS = (
+    "contacts.*.path",
+    "contacts.*.nodes",
+    "contacts.*.matrix_file.path",
+    "population.groups_file.path",
+)
 
 
 def presets() -> dict[str, Path]:
@@ -40,10 +59,12 @@ def read(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
 def _find(key: str, name: str | os.PathLike[str], folder: Path) -> Path:
     if isinstance(name, str) and name in presets():
         return presets()[name]
-    path = Path(os.path.expanduser(name))
+    path = _expanded(name)
     if not os.path.exists(folder / path):
-        nearby = [str(path.with_name(f.name)) for f in (folder / path).parent.glob("*.toml")]
-        hint = suggestion(name, [*presets(), *nearby])
+        nearby = (
+            (folder / path).parent.glob("*.toml") if os.path.isdir(folder / path.parent) else ()
+        )
+        hint = suggestion(name, [*presets(), *(path.parent / file.name for file in nearby)])
         raise InputError(f"{key}: there is no preset or file {str(name)!r}. {hint}")
     return (folder / path).resolve()
 
@@ -61,6 +82,8 @@ def _read_file(path: Path, chain: tuple[Path, ...]) -> Document:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path.name} is not valid TOML: {error}.{_quote(text, error)}") from None
+    if not document:
+        raise InputError(f"{path.name} is empty. Start from a preset: brote init seir")
     return _extend(plain(document), path.parent, (*chain, path))
 
 
@@ -68,28 +91,25 @@ def _quote(text: str, error: Exception) -> str:
     place = re.search(r"at line (\d+)", str(error))
     if not place:
         return " Check that every bracket and quote is closed."
-    line = text.split("\n")[int(place[1]) - 1].strip()[:200]
-    if re.search("[“”‘’]", line):
-        fix = 'Use straight quotes (").'
-    elif "\\" in line:
-        fix = "Write paths with / in place of \\."
-    else:
-        fix = "Put text and arithmetic in quotes, write decimals with a point, give each key once."
-    return f"\n    {line}\n{fix}"
+    line = text.split("\n")[int(place[1]) - 1]
+    fix = next(fix for sign, fix in _TOML_FIXES.items() if re.search(sign, line))
+    return f"\n    {line.strip()[:200]}\n{fix}"
 
 
 def _extend(document: Document, folder: Path, chain: tuple[Path, ...]) -> Document:
-    _check_format(document.get("format", FORMAT))
+    check_format(document.get("format", FORMAT))
     anchor_paths(document, folder)
     parent = document.pop("extends", None)
     if parent is None:
         return document
     if not isinstance(parent, str):
         raise InputError(f"extends: {parent!r} is not text. Name one preset or file, in quotes.")
-    return override(_read_file(_find("extends", parent, folder), chain), document)
+    base = _read_file(_find("extends", parent, folder), chain)
+    warn_if_hidden(base, document)
+    return override(base, document)
 
 
-def _check_format(number: Any) -> None:
+def check_format(number: Any) -> None:
     if number != FORMAT:
         newer = isinstance(number, int) and number > FORMAT
         fix = "A newer Brote wrote it: upgrade Brote." if newer else f"Write format = {FORMAT}."
@@ -107,52 +127,100 @@ def plain(value: Any, depth: int = 0) -> Any:
         return rest | {"graph": plain(graph, depth + 1) if isinstance(graph, Mapping) else graph}
     if isinstance(value, Mapping):
         return {str(key): plain(entry, depth + 1) for key, entry in value.items()}
-    if isinstance(value, list | tuple | set | range):
+    if isinstance(value, list | tuple | range):
         return [plain(entry, depth + 1) for entry in value]
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
+    if isinstance(value, set | frozenset):
+        raise InputError(f"scenario: the set {brief(value)} has no order. Give a list.")
+    if isinstance(value, Fraction | Decimal):
+        return float(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def path_entries(document: Document) -> Iterator[tuple[Document, str]]:
+def entries(document: Document, *patterns: str) -> list[tuple[Document, str]]:
+    """The table and key of all that fits a dotted pattern, in the variants too. * is any name."""
+    found = []
+    for pattern in (*patterns, *(f"variants.*.{pattern}" for pattern in patterns)):
+        *outer, last = pattern.split(".")
+        tables = [document]
+        for part in outer:
+            inner = (table[key] for table in tables for key in table if part in ("*", key))
+            tables = [table for table in inner if isinstance(table, dict)]
+        found += [(table, key) for table in tables for key in table if last in ("*", key)]
+    return found
+
+
+def path_entries(document: Document) -> list[tuple[Document, str]]:
     """Each table that names a file, with the key under which it does."""
-    for key, value in document.items():
-        if key in ("path", "nodes") and isinstance(value, str):
-            yield document, key
-        elif isinstance(value, dict) and key not in _FREE_NAMES:
-            yield from path_entries(value)
-
-
-_FREE_NAMES = ("parameters", "set", "where", "model", "initial", "inferred")
+    return [
+        (table, key) for table, key in entries(document, *_PATHS) if isinstance(table[key], str)
+    ]
 
 
 def anchor_paths(document: Document, folder: Path) -> None:
     for table, key in path_entries(document):
-        table[key] = os.path.abspath(folder / os.path.expanduser(table[key]))
+        table[key] = os.path.abspath(folder / _expanded(table[key]))
+
+
+def _expanded(name: str | os.PathLike[str]) -> Path:
+    try:
+        return Path(name).expanduser()
+    except (RuntimeError, ValueError):  # "~x" where there is no such user
+        return Path(name)
 
 
 def nest(changes: Mapping[str, Any]) -> Document:
     """Dotted keys as nested tables. A part with a dot of its own goes in double quotes."""
+    if not isinstance(changes, Mapping):
+        raise InputError(f'changes: got {brief(changes)}. Give a dict: {{"parameters.beta": 0.4}}.')
     nested: Document = {}
     for key, value in changes.items():
         parts = [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(str(key))]
         if not parts:
             raise InputError(f"{key!r} is not a key. Write one such as parameters.beta.")
-        table = nested
-        for part in parts[:-1]:
-            if not isinstance(table.get(part), dict):
-                table[part] = {}
-            table = table[part]
-        table[parts[-1]] = value
-    return dict(plain(nested))
+        for part in reversed(parts):
+            value = {part: value}
+        _gather(nested, plain(value))
+    return nested
+
+
+def _gather(table: Document, more: Document) -> None:
+    for key, value in more.items():
+        if isinstance(value, dict) and isinstance(table.get(key), dict):
+            _gather(table[key], value)
+        elif isinstance(value, dict) and isinstance(table.get(key), list):
+            table[key] = _merge_into_list(table[key], value, f"{key}.")
+        else:
+            table[key] = value
+
+
+def warn_if_hidden(base: Document, changes: Document) -> None:
+    """A value that every variant overrides can be changed to no effect."""
+    variants = _table(base, "variants").values()
+    if not variants or "variants" in changes:
+        return
+    hidden = set.intersection(*(set(_leaves(table)) for table in (changes, *variants)))
+    for key in sorted(hidden - {"title", "description", "source"}):
+        message = f"{key}: every variant overrides it. Choose a variant first to change it."
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _leaves(value: Any, path: str = "") -> Iterator[str]:
+    if not isinstance(value, dict):
+        yield path.removeprefix(".")
+        return
+    for key, entry in value.items():
+        yield from _leaves(entry, f"{path}.{key}")
 
 
 def override(base: Document, changes: Document) -> Document:
     """`changes` laid on `base`. Tables merge key by key, and `false` or None removes an entry."""
     merged = _merge(base, changes, path="")
-    if _brings_network(changes) and "size" not in _table(changes, "population"):
-        merged["population"] = dict(_table(merged, "population"))
-        merged["population"].pop("size", None)  # a given network brings its own
+    inherits_size = "size" in _table(merged, "population").keys() - _table(changes, "population")
+    if inherits_size and _brings_network(changes):
+        merged["population"] = dict(merged["population"])
+        del merged["population"]["size"]  # a given network brings its own
     if isinstance(base.get("inferred"), list) and "inferred" not in changes:
         merged["inferred"] = [
             key for key in base["inferred"] if lookup(merged, key) == lookup(base, key)
@@ -185,7 +253,7 @@ def _merge(base: Document, changes: Document, path: str) -> Document:
     for key, value in changes.items():
         old = base.get(key)
         # Inside [variants], a removal is kept for when the variant is applied.
-        is_removal = value is None or (value is False and key not in _FLAGS)
+        is_removal = value is None or (value is False and key not in FLAGS)
         if is_removal and path.startswith("variants.") and path.count(".") > 1:
             merged[key] = False
         elif is_removal and (key in base or value is False):
@@ -201,9 +269,6 @@ def _merge(base: Document, changes: Document, path: str) -> Document:
         elif value is not None:
             merged[key] = copy.copy(value) if isinstance(value, dict | list) else value
     return merged
-
-
-_FLAGS = ("weight", "directed", "header")
 
 
 def _merge_into_list(base: list[Any], changes: Document, path: str) -> list[Any]:
@@ -223,8 +288,10 @@ def _brings_network(changes: Document) -> bool:
 def _refuse_stray_parameters(base: Document, changes: Document, merged: Document) -> None:
     """A misspelt override would otherwise add a parameter, and change nothing."""
     known = _table(base, "parameters")
-    for name in _table(changes, "parameters").keys() - known.keys():
-        if not any(name in re.findall(r"\w+", text) for text in _texts(merged)):
+    added = [name for name in _table(changes, "parameters") if name not in known]
+    used = set(re.findall(r"\w+", " ".join(_texts(merged)))) if added else set()
+    for name in added:
+        if name not in used:
             raise InputError(
                 f"parameters.{name}: unknown parameter, which nothing uses. "
                 + suggestion(name, known)

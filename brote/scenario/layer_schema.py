@@ -7,17 +7,25 @@ from pydantic import Field
 from brote.scenario.values import Count, Names, Positive, Share, Table, Weight
 
 MAX_DEGREE = 100_000
+MAX_SEED = 2**63 - 1
 
 Degree = Annotated[Count, Field(le=MAX_DEGREE)]
 Distribution = dict[Annotated[int, Field(ge=0, le=MAX_DEGREE)], Weight]
 Square = list[list[Weight]]
 
 
-class DataFile(Table):
-    """A table in a file, and the rows to take from it."""
+class AnyFile(Table):
+    """A file, and the options that settle what its content leaves open."""
 
     path: str
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+class DataFile(AnyFile):
     where: dict[str, Any] = {}
+    column: str | None = None
 
 
 class Layer(Table):
@@ -34,7 +42,7 @@ class Mixing(Layer):
 
 class Generated(Layer):
     groups: Names | None = None
-    seed: Count | None = None
+    seed: Annotated[Count, Field(le=MAX_SEED)] | None = None
 
 
 class ErdosRenyi(Generated):
@@ -84,15 +92,13 @@ class Timed(Table):
     period: Positive | None = None
 
 
-class File(Layer):
+class File(AnyFile, Layer):
     kind: Literal["file"]
-    path: str
     weight: str | bool | None = None
     directed: bool | None = None
     columns: list[str] | None = None
     header: bool | None = None
     nodes: str | None = None
-    encoding: str | None = None
     timed: Timed | None = None
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from brote.scenario import layer_schema as tables
-from brote.scenario.inputs import Inputs
+from brote.scenario.inputs import Inputs, under_key
 from brote.scenario.names import Names
 from brote.scenario.people import EVERYBODY, Census, renumber
 from brote.scenario.schema import ScenarioFile
 from mean_field import structure
 from mean_field.edges import EdgeList
 from mean_field.errors import InputError
-from mean_field.rates import ROUNDING
+from mean_field.rates import MAX_DAYS, ROUNDING
 from mean_field.structure import Floats, Layer
 
 _DAYS_IN = {"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0}
@@ -85,7 +85,12 @@ def _replay(key: str, timed: tables.Timed, edges: EdgeList) -> structure.Replay:
     if edges.times is None or not len(edges.times):
         raise InputError(f"{key}: the file has no timed contacts. Give rows of time, i and j.")
     span = float(np.ptp(edges.times) + timed.duration) * unit
-    period = timed.period or float(math.ceil(span - ROUNDING))
+    if span > MAX_DAYS:
+        raise InputError(
+            f"{key}.unit: in {timed.unit}, the contacts span {span:g} days, past the limit of "
+            f"{MAX_DAYS:,}. Give the unit of the file's times."
+        )
+    period = timed.period or float(max(math.ceil(span - ROUNDING), 1))
     if period < span - ROUNDING:
         raise InputError(f"{key}.period: the contacts span {span:g} days. Give at least that.")
     return structure.Replay(unit, timed.duration * unit, period)
@@ -110,7 +115,8 @@ def _matrix(
     published = inputs.matrix(f"{key}.matrix_file", table.matrix_file)
     source = file.population.groups_file
     fine_sizes = inputs.group_sizes(source) if source else None
-    return np.array(regroup_matrix(published, list(census.sizes), fine_sizes), dtype=float)
+    with under_key(f"{key}.matrix_file"):
+        return np.array(regroup_matrix(published, list(census.sizes), fine_sizes), dtype=float)
 
 
 def _square(key: str, rows: Sequence[Sequence[float]], groups: Sequence[str]) -> Floats:
@@ -155,6 +161,8 @@ def _generated(key: str, table: tables.Generated, members: int, common: dict[str
             return structure.Cliques(
                 **common, kind=table.kind, sizes=sizes, attendance=table.attendance
             )
+        case tables.PowerLaw() if table.min_degree > table.max_degree:
+            raise InputError(f"{key}.min_degree: it is above max_degree. Swap them.")
     option, weights = _degree_weights(table)
     degrees = _shares_by_count(f"{key}.{option}", weights)
     _check_degree(f"{key}.{option}", len(degrees) - 1, members)
@@ -187,4 +195,4 @@ def _check_degree(key: str, degree: float, members: int, even: bool = False) -> 
             f"Give at most {members - 1:,}, or raise the size."
         )
     if even and degree % 2:
-        raise InputError(f"{key}: this kind of network needs an even number, not {degree:g}.")
+        raise InputError(f"{key}: {degree:g} is odd. Give this kind of network an even number.")

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from brote.scenario import schema
 from brote.scenario.names import Names
-from mean_field.errors import InputError
+from mean_field.errors import InputError, suggestion
 from mean_field.expressions import parse
 from mean_field.policies import Capacity, Quarantine, Testing, Tracing, Vaccination
 from mean_field.rates import MAX_DAYS
@@ -46,7 +46,7 @@ def declare_capacity(file: schema.ScenarioFile, names: Names) -> dict[int, Capac
             f"capacity.{circle[0]}.overflow: circular ({' → '.join(circle)}). "
             "End it in a state without a limit."
         ) from None
-    return capacity
+    return dict(sorted(capacity.items()))  # saving a scenario may reorder this table
 
 
 def declare_testing(
@@ -107,6 +107,12 @@ def declare_schedule(file: schema.ScenarioFile, names: Names) -> Schedule:
 
 def _intervention(name: str, file: schema.ScenarioFile, names: Names) -> Intervention:
     table, key = file.interventions[name], f"interventions.{name}"
+    if not table.model_fields_set & {"settings", "contacts"}:
+        hint = suggestion(name, [other for other in file.interventions if other != name])
+        raise InputError(
+            f"{key}: it changes nothing. Add `set` or `contacts`."
+            + (f" {hint}" if hint.startswith("Did") else "")
+        )
     start = _day(f"{key}.from", table.start, file, names)
     until = math.inf if table.until is None else _day(f"{key}.until", table.until, file, names)
     if until < start:

@@ -1,6 +1,7 @@
 """Declares the population: its size, its groups, and who starts where."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brote.scenario import schema
-from brote.scenario.inputs import Inputs
+from brote.scenario.inputs import Inputs, under_key
 from brote.scenario.names import Names
 from mean_field.declaration import Start
 from mean_field.edges import EdgeList
-from mean_field.errors import InputError, unknown
+from mean_field.errors import InputError, InputWarning, unknown
 from mean_field.structure import Group
 
 EVERYBODY = "everybody"
@@ -66,7 +67,8 @@ def _shares(file: schema.ScenarioFile, inputs: Inputs) -> dict[str, float]:
 
         _refuse_shares(file, "population.groups_file")
         sizes = inputs.group_sizes(file.population.groups_file)
-        sizes = regroup_sizes(sizes, list(file.groups)) if file.groups else sizes
+        with under_key("population.groups_file"):
+            sizes = regroup_sizes(sizes, list(file.groups)) if file.groups else sizes
         if len(sizes) > schema.MAX_GROUPS:
             raise InputError(f"population.groups_file: the limit is {schema.MAX_GROUPS} groups.")
         return {str(name): float(size) for name, size in sizes.items()}
@@ -78,6 +80,10 @@ def _shares(file: schema.ScenarioFile, inputs: Inputs) -> dict[str, float]:
                 f"population, or check its name: the groups are {', '.join(file.groups)}."
             )
         shares[name] = group.share
+    total = sum(shares.values())
+    if shares and max(shares.values()) < 1 and abs(total - 1) > 0.005:
+        message = f"groups: the shares add up to {total:g}, and were scaled to add up to 1."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return shares or {EVERYBODY: 1.0}
 
 
@@ -165,7 +171,7 @@ def declare_groups(file: schema.ScenarioFile, census: Census, names: Names) -> t
 
 
 def _ages_in(name: str) -> tuple[float, float] | None:
-    if band := re.fullmatch(r"(\d+)\s*(?:[-–]\s*(\d+)|\+)", name):
+    if band := re.fullmatch(r"(\d{1,3})\s*(?:[-–]\s*(\d{1,3})|\+)", name):
         return float(band[1]), float(band[2] or max(OLDEST, int(band[1])))
     return None
 
@@ -185,9 +191,20 @@ def declare_start(file: schema.ScenarioFile, census: Census, names: Names) -> St
     for name, group in file.groups.items():
         for state, count in names.by_state(f"groups.{name}.initial", group.initial).items():
             placed[names.groups.index(name), state] = count.within(names.values)
-    _check_start(Start(anywhere, placed, named), census, names)
+    stated, stated_by_group = anywhere[0], placed[:, 0].copy()
     anywhere[0] = placed[:, 0] = 0
-    return Start(anywhere, placed, named)
+    start = Start(anywhere, placed, named)
+    _check_start(start, census)
+    first, others = names.states[0], placed.sum(axis=1) + _named_by_group(start, census)
+    if first in file.population.initial and not isinstance(file.population.initial[first], list):
+        rest = census.size - anywhere.sum() - others.sum()
+        _check_the_rest(f"population.initial.{first}", stated, rest)
+    for index, (name, size) in enumerate(census.sizes.items()):
+        if name in file.groups and first in file.groups[name].initial:
+            # Those who start anywhere would be drawn from among them.
+            left = np.nan if anywhere.any() else size - others[index]
+            _check_the_rest(f"groups.{name}.initial.{first}", stated_by_group[index], left)
+    return start
 
 
 def _person(key: str, label: str, census: Census) -> int:
@@ -195,7 +212,7 @@ def _person(key: str, label: str, census: Census) -> int:
         if label not in census.numbers:
             raise unknown(key, "label", label, census.labels)
         return census.numbers[label]
-    if label.isdecimal() and int(label) < census.size:
+    if label.isdecimal() and len(label) < 20 and int(label) < census.size:
         return int(label)
     raise InputError(
         f"{key}: unknown label {label!r}. Without a given network, people are numbered from 0 to "
@@ -203,15 +220,26 @@ def _person(key: str, label: str, census: Census) -> int:
     )
 
 
-def _check_start(start: Start, census: Census, names: Names) -> None:
-    sizes = np.array(list(census.sizes.values()))
-    named = np.bincount(
-        np.searchsorted(sizes.cumsum(), list(start.named), "right"), None, len(sizes)
-    )
+def _named_by_group(start: Start, census: Census) -> NDArray[np.intp]:
+    ends = np.cumsum(list(census.sizes.values()))
+    moved = [person for person, state in start.named.items() if state]
+    return np.bincount(np.searchsorted(ends, moved, "right"), minlength=len(ends))
+
+
+def _check_the_rest(key: str, stated: float, rest: float) -> None:
+    if not abs(stated - rest) < 1e-3:
+        raise InputError(
+            f"{key}: {stated:,.10g} and the other starting counts do not add up to the size. "
+            "Leave it out: all the rest start in the first state."
+        )
+
+
+def _check_start(start: Start, census: Census) -> None:
+    sizes, named = np.array(list(census.sizes.values())), _named_by_group(start, census)
     # Agents round the counts, so they must fit both as written and rounded.
     anywhere, placed = (np.maximum(x, np.floor(x + 0.5)) for x in (start.anywhere, start.placed))
     for name, size, count in zip(census.sizes, sizes, placed.sum(axis=1) + named, strict=True):
-        if count > size:
+        if count > size and len(sizes) > 1:
             raise InputError(
                 f"groups.{name}.initial: the starting counts add up to {count:,.0f}, above the "
                 f"group's size of {size:,}. Lower them."
@@ -221,10 +249,4 @@ def _check_start(start: Start, census: Census, names: Names) -> None:
         raise InputError(
             f"population.initial: the starting counts add up to {total:,.0f}, above the size of "
             f"{census.size:,}. Lower them, or raise population.size."
-        )
-    if start.anywhere[0] and total < census.size:
-        first = names.states[0]
-        raise InputError(
-            f"population.initial.{first}: the starting counts add up to {total:,.0f}, not to the "
-            f"size of {census.size:,}. Leave {first} out: all the rest start there."
         )

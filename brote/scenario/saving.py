@@ -17,18 +17,49 @@ from mean_field.errors import InputError
 def save(scenario: Scenario, path: Path) -> None:
     folder = path.with_name(f"{path.stem}_inputs")
     document = {"format": FORMAT, **scenario.to_dict()}
-    if "variants" not in document and scenario.variants != (BASE,):
+    if not document.get("variants") and scenario.variants != (BASE,):
         document["variants"] = {scenario.variants[0]: {}}  # so that a rerun's tables keep the name
     try:
+        for variant in (scenario, *scenario.each_variant().values()):
+            variant.inputs.check_unchanged()
+            _check_kinds(scenario, variant)
         for table, key in documents.path_entries(document):
             table[key] = _copy(Path(table[key]), folder)
         _store_graphs(scenario, document, folder)
-        for name, changes in document.get("variants", {}).items():
+        for name, changes in (document.get("variants") or {}).items():
             _store_graphs(scenario.variant(name), changes, folder)
-        path.write_text(tomli_w.dumps(_without_none(document)), encoding="utf-8")
+            document["variants"][name] = _spell_removals(changes, document)
+        path.write_bytes(tomli_w.dumps(_without_none(document)).encode())
     except OSError as error:
         problem = f"{error.filename or path}: {error.strerror}"
         raise InputError(f"Cannot save the scenario. {problem}. Check that path.") from None
+
+
+def _check_kinds(base: Scenario, variant: Scenario) -> None:
+    """A saved graph is a file, so the two would merge where they now replace each other."""
+    for name, layer in variant.file.contacts.items():
+        kinds = {layer.kind, base.file.contacts.get(name, layer).kind}
+        if kinds == {"file", "graph"}:
+            raise InputError(
+                f"variants.{variant.variants[0]}.contacts.{name}: a graph in one place and a file "
+                "in another cannot be saved under one name. Make both graphs, or both files."
+            )
+
+
+def _spell_removals(changes: Document, base: Any) -> Document:
+    """TOML has no None, so a variant removes an entry with false."""
+    spelt = dict(changes)
+    if isinstance(base, list):
+        base = {str(index): entry for index, entry in enumerate(base)}
+    for key, value in changes.items():
+        old = base.get(key) if isinstance(base, dict) else None
+        if isinstance(value, dict):
+            spelt[key] = _spell_removals(value, old)
+        elif value is None and old is not None:
+            if key in documents.FLAGS:
+                raise InputError(f"variants: {key} = None cannot be saved. Give it a value.")
+            spelt[key] = False
+    return spelt
 
 
 def _copy(source: Path, folder: Path) -> str:
@@ -65,4 +96,4 @@ def _store_graphs(scenario: Scenario, document: Document, folder: Path) -> None:
 def _without_none(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _without_none(entry) for key, entry in value.items() if entry is not None}
-    return value
+    return [_without_none(entry) for entry in value] if isinstance(value, list) else value

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import os
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +13,11 @@ from brote.scenario import documents, values
 from brote.scenario.declare import declare
 from brote.scenario.documents import Document
 from brote.scenario.inputs import Inputs
+from brote.scenario.oversights import warn_of_oversights
 from brote.scenario.scaling import scaled
 from brote.scenario.schema import MAX_SIZE, ScenarioFile
 from mean_field.declaration import Declaration
-from mean_field.errors import InputError, InputWarning, unknown
+from mean_field.errors import InputError, unknown
 from mean_field.expressions import parse
 from mean_field.parameters import resolve
 
@@ -87,20 +87,23 @@ class Scenario:
         """
         nested = documents.nest(changes)
         documents.anchor_paths(nested, Path.cwd())
-        for key in changes:
-            self._warn_if_hidden(key)
-        return self._derive(documents.override(self._document, nested), self._name)
+        documents.warn_if_hidden(self._document, nested)
+        named = documents.path_entries(nested) + documents.entries(nested, "contacts.*.graph")
+        inputs = self._inputs.copy(stale=[table[key] for table, key in named])
+        return Scenario(documents.override(self._document, nested), inputs, self._name)
 
     def with_size(self, size: int) -> "Scenario":
         """With another population, and the starting counts, beds, tests and doses scaled to it."""
         size = _checked_size(size)
-        if size != self.size and (self._as_written.labels or self._as_written.start.named):
-            raise InputError(
-                "size: a given network or a list of starting labels fixes the size at "
-                f"{self.size:,}. Use a generated network and starting counts to scale it."
-            )
-        document = scaled(self._document, size / self.size, self._names_that_follow_size())
-        resized = self._derive(document, self._name)
+        if size == self.size:
+            return self
+        for variant in (self, *self._variants.values()):
+            if variant._as_written.labels or variant._as_written.start.named:
+                raise InputError(
+                    "size: a given network or a list of starting labels fixes the size at "
+                    f"{variant.size:,}. Use a generated network and starting counts to scale it."
+                )
+        resized = self._derive(scaled(self._document, size / self.size), self._name)
         for name in self.variants:
             before = self.variant(name)._as_written
             after = resized.variant(name)._as_written.rounded()
@@ -124,6 +127,11 @@ class Scenario:
     def __repr__(self) -> str:
         variants = ", ".join(self.variants)
         return f"<Scenario {self.title!r}: {self.size:,} people, {self.days} days; {variants}>"
+
+    def _repr_html_(self) -> str:
+        from brote.reports.scenario import notebook_view
+
+        return notebook_view(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scenario, (self._document, self._inputs, self._name)
@@ -183,9 +191,13 @@ class Scenario:
                 raise InputError("variants: a variant cannot have variants. List each on its own.")
             return self._derive(documents.override(base, changes), name)
         except InputError as error:
-            raise InputError(f"variants.{name}.{error}") from None
+            message = f"variants.{name}.{error}".replace(".scenario: ", ": ", 1)
+            raise InputError(message) from None
 
     def _check_loose_ends(self) -> None:
+        documents.check_format(self._file.format)
+        if self.target_r0 is not None and not self._as_written.infections:
+            raise InputError("model.r0: the model has no infections. Add one, or drop the target.")
         if self._file.extends is not None:
             raise InputError(
                 "extends: only a whole scenario can extend another. Move it to the top."
@@ -198,22 +210,10 @@ class Scenario:
         if self.start and (dt.date.max - self.start).days < self.days:
             raise InputError("start: the run would end after the year 9999. Give an earlier date.")
 
-    def _warn_if_hidden(self, key: str) -> None:
-        found = [documents.lookup(table, key) for table in self._file.variants.values()]
-        if found and all(value is not None and not isinstance(value, dict) for value in found):
-            message = f"{key}: every variant overrides it. Choose a variant first to change it."
-            warnings.warn(message, InputWarning, stacklevel=3)
-
-    def _names_that_follow_size(self) -> set[str]:
-        names, parameters = {"N"}, self._as_written.parameters
-        while more := {n for n, x in parameters.items() if names.intersection(x.names)} - names:
-            names |= more
-        return names
-
     def _smallest_size(self, declaration: Declaration) -> int:
         start, infected = declaration.start, list(declaration.infected_states)
         most = max(start.anywhere[infected].max(), start.placed[:, infected].max())
-        return int(self.size * 0.5 / most) + 1 if most else self.size
+        return int(min(self.size * 0.5 / float(most), MAX_SIZE)) + 1 if most else self.size
 
 
 def _checked_size(size: Any) -> int:
@@ -233,4 +233,7 @@ def load(source: Source) -> Scenario:
     """A scenario from a preset's name, a path to a TOML file, or a dict with the same tables."""
     if isinstance(source, Scenario):
         return source
-    return Scenario(documents.read(source), Inputs())
+    scenario = Scenario(documents.read(source), Inputs())
+    variants = scenario.each_variant().values()
+    warn_of_oversights([(variant.file, variant._as_written) for variant in variants])
+    return scenario

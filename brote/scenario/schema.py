@@ -27,6 +27,9 @@ MAX_STATES = 200
 MAX_GROUPS = 250
 MAX_LAYERS = 30
 MAX_VARIANTS = 1000
+MAX_INTERVENTIONS = 1000
+MAX_MOVES = 2000
+MAX_PARAMETERS = 10_000
 
 
 class Infection(Table):
@@ -49,8 +52,8 @@ class Dwell(Table):
 
 class Model(Table):
     states: Annotated[list[str], Field(min_length=1, max_length=MAX_STATES)]
-    infections: list[Infection] = []
-    transitions: list[Transition] = []
+    infections: Annotated[list[Infection], Field(max_length=MAX_MOVES)] = []
+    transitions: Annotated[list[Transition], Field(max_length=MAX_MOVES)] = []
     clock: Literal["continuous", "daily"] = "continuous"
     damping: Amount | None = None
     dwell: dict[str, Dwell] = {}
@@ -59,14 +62,10 @@ class Model(Table):
     descriptions: dict[str, str] = {}
 
 
-class GroupsFile(DataFile):
-    column: str | None = None
-
-
 class Population(Table):
     size: Annotated[Count, Field(ge=1, le=MAX_SIZE)] | None = None
     initial: dict[str, Starters] = {}
-    groups_file: GroupsFile | None = None
+    groups_file: DataFile | None = None
     group_by: str | None = None
 
 
@@ -187,7 +186,7 @@ class ScenarioFile(Table):
     inferred: list[str] = []
     start: Date | None = None
     days: Annotated[Count, Field(ge=1, le=MAX_DAYS)]
-    parameters: dict[str, Amount] = {}
+    parameters: Annotated[dict[str, Amount], Field(max_length=MAX_PARAMETERS)] = {}
     model: Model
     population: Population
     groups: Annotated[dict[str, Group], Field(max_length=MAX_GROUPS)] = {}
@@ -199,5 +198,5 @@ class ScenarioFile(Table):
     tracing: Tracing | None = None
     vaccination: Vaccination | None = None
     imports: Imports | None = None
-    interventions: dict[str, Intervention] = {}
+    interventions: Annotated[dict[str, Intervention], Field(max_length=MAX_INTERVENTIONS)] = {}
     variants: Annotated[dict[str, dict[str, Any]], Field(max_length=MAX_VARIANTS)] = {}

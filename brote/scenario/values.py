@@ -19,7 +19,8 @@ from pydantic import (
 
 from mean_field.errors import InputError, suggestion
 
-_LOOKS_LIKE_A_DATE = re.compile(r"\s*(\d{4}[-/]\d{1,2}[-/]\d{1,2}|\d{1,2}[-/]\d{1,2}[-/]\d{4})\s*")
+MAX_WEIGHT = 10**15  # so that no sum of weights overflows
+_LOOKS_LIKE_A_DATE = re.compile(r"\s*(\d{4}([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(\d\d){1,2})\s*")
 
 
 class Table(BaseModel):
@@ -52,7 +53,7 @@ def amount(value: Any) -> float | str:
 
 
 def whole(value: Any) -> int:
-    if number(value) != int(value):
+    if not number(value).is_integer():
         raise ValueError(f"{value} is not a whole number. Round it.")
     return int(value)
 
@@ -107,8 +108,8 @@ Moment = Annotated[_Amount | dt.date, PlainValidator(moment, json_schema_input_t
 Date = Annotated[dt.date, BeforeValidator(date)]
 Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str])]
 Count = Annotated[int, Field(ge=0), BeforeValidator(whole)]
-Weight = Annotated[float, Field(ge=0), BeforeValidator(number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
+Weight = Annotated[float, Field(ge=0, le=MAX_WEIGHT), BeforeValidator(number)]
+Positive = Annotated[float, Field(gt=0, le=MAX_WEIGHT), BeforeValidator(number)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(number)]
 
 
@@ -118,10 +119,14 @@ def explain(error: ValidationError, document: Mapping[str, Any]) -> InputError:
     path = [str(part) for part in problem["loc"] if part != "[key]"]
     if path[:1] == ["contacts"]:
         del path[2:3]  # pydantic names the layer's kind here
+        if path[2:3] == ["weight"]:
+            del path[3:]  # and here one of the types that it tried
     context, found = problem.get("ctx", {}), brief(problem["input"])
     match problem["type"]:
         case "value_error":
             cause = str(context["error"])
+        case "missing" if len(path) == 1 and (table := _table_with(path[0], document)):
+            cause = f"this key is inside [{table}]. Move it above the first table."
         case "missing":
             cause = "this key is missing. Add it." + _misspelt_table(path, document)
         case "union_tag_not_found":
@@ -136,13 +141,24 @@ def explain(error: ValidationError, document: Mapping[str, Any]) -> InputError:
             cause = f"unknown value {found}. {suggestion(problem['input'], choices)}"
         case "model_type" | "dict_type" | "model_attributes_type":
             cause = f"{found} is not a table. Write it as {{ key = value }}."
-        case "greater_than_equal" | "greater_than" if problem["input"] < 0:
+        case "greater_than_equal" | "greater_than" if found.lstrip("'").startswith("-"):
             cause = f"{found} is negative. {problem['msg'].replace('Input', 'It')}."
         case "less_than_equal":
-            cause = f"{found} is past the limit of {context['le']:,}. Give a smaller value."
+            cause = f"{found} is past the limit of {int(context['le']):,}. Give a smaller value."
+        case "too_long":
+            most = context["max_length"]
+            cause = f"{len(problem['input']):,} entries are past the limit of {most:,}. Give fewer."
+        case "too_short":
+            cause = "it is empty. Give at least one entry."
         case _:
             cause = f"{found} is not accepted. {problem['msg'].replace('Input', 'It')}."
     return InputError(f"{'.'.join(path) or 'scenario'}: {cause}")
+
+
+def _table_with(key: str, document: Mapping[str, Any]) -> str | None:
+    """In TOML, a key written below a table's heading belongs to that table."""
+    tables = (name for name, table in document.items() if isinstance(table, dict) and key in table)
+    return next((name for name in tables if name != "tracing"), None)  # which has its own `days`
 
 
 def _misspelt_table(path: list[str], document: Mapping[str, Any]) -> str:

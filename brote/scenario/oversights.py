@@ -1,0 +1,61 @@
+"""Settings that are valid but change nothing, which is seldom what their writer meant."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from brote.scenario.schema import ScenarioFile
+from mean_field.declaration import Declaration
+from mean_field.errors import InputWarning
+from mean_field.expressions import Expression
+
+
+def warn_of_oversights(variants: Sequence[tuple[ScenarioFile, Declaration]]) -> None:
+    """Only of what is idle in every variant, since a variant may switch a measure off."""
+    first, *others = (dict.fromkeys(_oversights(*variant)) for variant in variants)
+    for message in first:
+        if all(message in other for other in others):
+            warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _oversights(file: ScenarioFile, declaration: Declaration) -> Iterator[str]:
+    overrides = [group.parameters for group in declaration.groups]
+    overrides += [measure.settings for measure in declaration.schedule.interventions]
+    in_use = _parameters_in_use(declaration, overrides)
+    for override in overrides:
+        for name, expression in override.items():
+            if name not in in_use:
+                yield f"{expression.key}: no rate depends on {name}, so this changes nothing."
+    given = file.quarantine.model_fields_set
+    if "leave" in given and not file.quarantine.enter:
+        yield "quarantine.leave: it ends only the flags that `enter` raises, and there are none."
+    if "adherence" in given and not file.testing:
+        yield "quarantine.adherence: it applies only to the orders of [testing] and [tracing]."
+
+
+def _parameters_in_use(
+    declaration: Declaration, overrides: Sequence[Mapping[str, Expression]]
+) -> set[str]:
+    in_use = {name for expression in _expressions(declaration) for name in expression.names}
+    pending = list(in_use)
+    while pending:
+        name = pending.pop()
+        for table in (declaration.parameters, *overrides):
+            more = set(table[name].names) - in_use if name in table else set()
+            in_use |= more
+            pending += more
+    return in_use
+
+
+def _expressions(part: Any) -> Iterator[Expression]:
+    """All that the engines evaluate as they run, other than the parameters' own definitions."""
+    if isinstance(part, Expression):
+        yield part
+    elif isinstance(part, Mapping | tuple):
+        for entry in part.values() if isinstance(part, Mapping) else part:
+            yield from _expressions(entry)
+    elif dataclasses.is_dataclass(part):
+        for field in dataclasses.fields(part):
+            if field.name not in ("parameters", "settings", "layers", "labels", "start"):
+                yield from _expressions(getattr(part, field.name))
