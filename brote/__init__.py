@@ -12,6 +12,8 @@ _HOMES = {
     "fit": "brote.fitting",
     "solve": "brote.curves",
     "r0": "brote.curves",
+    "Reproduction": "brote.papers",
+    "reproduce": "brote.papers",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from brote.curves import solve as solve
     from brote.fitting import Fit as Fit
     from brote.fitting import fit as fit
+    from brote.papers import Reproduction as Reproduction
+    from brote.papers import reproduce as reproduce
     from brote.readers.series import read_series as read_series
     from brote.scenario.scenario import Scenario as Scenario
     from brote.scenario.scenario import load as load

@@ -19,6 +19,7 @@ COMMANDS = {
     "init": "presets:init",
     "check": "check:check",
     "fit": "fit:fit",
+    "reproduce": "reproduce:reproduce",
 }
 
 

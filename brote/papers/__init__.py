@@ -1,0 +1,129 @@
+"""The five papers' printed results, beside what Brote computes."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from brote.papers.atlantico import Atlantico
+from brote.papers.cali import Cali
+from brote.papers.china import China
+from brote.papers.colombia import Colombia
+from brote.papers.paper import DataFolder, Paper
+from brote.papers.rows import Row, Status
+from brote.papers.spain_chile import SpainChile
+from mean_field.errors import InputError, InputWarning, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["Reproduction", "reproduce"]
+
+PAPERS: dict[str, type[Paper]] = {
+    paper.name: paper for paper in (Cali, Colombia, Atlantico, China, SpainChile)
+}
+OTHER_NAMES = {"spain": "spain-chile", "chile": "spain-chile", "atlántico": "atlantico"}
+
+
+class Reproduction:
+    """Which of the papers' results hold. `brote.reproduce` makes one.
+
+    Attributes:
+        table: A row for each printed result: `paper`, `key`, `result`, `printed`, `ours`,
+            `tolerance`, `status`, `cause`, and whether it `departs` from its recorded status.
+    """
+
+    def __init__(self, papers: list[Paper]) -> None:
+        self.papers = papers  # serves the report, and is not promised to users
+        self.table = pd.DataFrame(record for paper in papers for record in _records(paper))
+
+    @property
+    def as_recorded(self) -> bool:
+        """False if a result that should hold differs, or one that should differ holds."""
+        return not self.table.departs.any()
+
+    def summary(self) -> pd.DataFrame:
+        """How many of each paper's results have each status."""
+        counts = pd.crosstab(self.table.paper, self.table.status)
+        names, statuses = [paper.name for paper in self.papers], [x.value for x in Status]
+        return counts.reindex(index=names, columns=statuses, fill_value=0)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The summary as bars. The papers' own figures are in the report."""
+        from brote.reports.papers import plot_summary
+
+        return plot_summary(self, ax)
+
+    def save(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        lang: str = "en",
+        overwrite: bool = False,
+    ) -> Path:
+        """Writes the folder that `brote reproduce` does, with its report, and returns its path."""
+        from brote.reports.papers import save
+
+        return save(self, out, lang, overwrite)
+
+    def _repr_html_(self) -> str:
+        from brote.reports.papers import notebook_view
+
+        return notebook_view(self)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{n} {status}" for status, n in self.summary().sum().items())
+        return f"<Reproduction of {', '.join(paper.name for paper in self.papers)}: {counts}>"
+
+
+def reproduce(
+    paper: str | None = None, *, data: str | os.PathLike[str] | None = None
+) -> Reproduction:
+    """Computes every result that a paper prints, and compares the two.
+
+    Args:
+        paper: "cali", "colombia", "atlantico", "china" or "spain-chile". By default, all five.
+        data: A folder with the series that the papers were fitted to, which adds the refits.
+    """
+    folder = None if data is None else DataFolder(data)
+    papers = [kind(folder) for kind in (PAPERS.values() if paper is None else [_find(paper)])]
+    if folder and (missing := [file for each in papers for file in each.missing_files]):
+        if not any(each.found_files for each in papers):
+            raise InputError(
+                f"data: {folder.path} has none of {', '.join(missing)}. Name the folder that "
+                "holds them, or leave `data` out."
+            )
+        message = f"data: {folder.path} lacks {', '.join(missing)}, so some rows need data."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Reproduction(papers)
+
+
+def departs(paper: Paper, row: Row) -> bool:
+    if row.status is Status.NEEDS_DATA:
+        return False
+    return (row.status is Status.DIFFERS) != (row.key in paper.printed["differs"])
+
+
+def _find(name: str) -> type[Paper]:
+    key = OTHER_NAMES.get(str(name).lower(), str(name).lower())
+    if key not in PAPERS:
+        raise unknown("paper", "paper", str(name), PAPERS)
+    return PAPERS[key]
+
+
+def _records(paper: Paper) -> Iterator[dict[str, object]]:
+    for row in paper.rows():
+        yield {
+            "paper": paper.name,
+            "key": row.key,
+            "result": row.result,
+            "printed": row.comparison.printed,
+            "ours": row.comparison.ours,
+            "tolerance": row.comparison.tolerance,
+            "status": row.status.value,
+            "cause": row.cause,
+            "departs": departs(paper, row),
+        }

@@ -1,0 +1,267 @@
+"""Ladino-Martínez et al. (2021): SEAIHRD for Colombia under three levels of measures."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from functools import cached_property
+
+import pandas as pd
+
+from brote.curves import r0, solve
+from brote.language import _, format_date, format_number, format_percent
+from brote.papers.paper import Aside, Paper, Picture, by_variant, dots, finish, panel
+from brote.papers.rows import Comparison, Row, claim, day_between, number
+from brote.reports import style
+from brote.scenario.scenario import Scenario, load
+
+DAYS = 5
+LEVEL = 0.95  # of its last value, for a total to have levelled off
+VISIBLE = 0.01  # of the population, on an axis that holds everybody
+FIGURE_OF_VARIANT = {"none": 2, "strong": 3, "moderate": 4}
+FIGURE_OF_STATE = {"S": 5, "E": 6, "A": 7, "I": 8, "H": 9, "R": 10, "D": 11}
+
+
+def printed_r0_per_beta(p: Mapping[str, float]) -> float:
+    """Equation (2) as it stands, with γc in two places that should have γe and γa."""
+    leaving_i = (1 - p["alpha"]) * p["gamma_c"] + p["alpha"] * p["gamma_b"]
+    dying = p["eta"] * p["gamma_d"]
+    leaving_h = dying + (1 - p["eta"]) * p["gamma_e"]
+    above = p["lambda"] * p["alpha"] * p["gamma_b"] + dying + (1 - p["eta"]) * p["gamma_c"]
+    return p["rho"] * above / (leaving_i * leaving_h) + (1 - p["rho"]) / p["gamma_c"]
+
+
+class Colombia(Paper):
+    name = "colombia"
+    presets = ("colombia",)
+
+    @property
+    def title(self) -> str:
+        return _("Colombia: no, moderate and strong measures")
+
+    @property
+    def tolerances(self) -> str:
+        return _(
+            "The paper reads round numbers off its figures. Days must agree within 5, and "
+            "percentages to their one printed digit. A result in words has its test in the row."
+        )
+
+    @cached_property
+    def _scenario(self) -> Scenario:
+        return load("colombia")
+
+    @cached_property
+    def _curves(self) -> dict[str, pd.DataFrame]:
+        return by_variant(solve(self._scenario), "day")
+
+    @cached_property
+    def _as_printed(self) -> dict[str, pd.DataFrame]:
+        return by_variant(solve("colombia-as-printed"), "day")
+
+    @cached_property
+    def _reported(self) -> pd.Series | None:
+        last = self.printed["reported"]["date"]
+        return self.series("reported", last, "deaths", {"region": "Colombia"})
+
+    def _day(self, date: dt.date) -> int:
+        assert self._scenario.start
+        return (date - self._scenario.start).days
+
+    def _deaths(self, variant: str) -> pd.Series:
+        deaths = self._curves[variant].set_index("date").D
+        return deaths[: pd.Timestamp(self.printed["reported"]["date"])]
+
+    def rows(self) -> Iterator[Row]:
+        yield from self._input_rows()
+        yield from self._peak_rows()
+        yield from self._shape_rows()
+        yield from self._percent_rows()
+        yield from self._death_rows()
+
+    def _input_rows(self) -> Iterator[Row]:
+        ours, parameters = r0(self._scenario), self._scenario.parameters
+        yield Row(
+            "r0",
+            _("R0 of the curves shown"),
+            number(self.printed["r0"], ours),
+            why_it_may_differ=_("The paper's peaks need β0 = 0.68, three times the stated value."),
+        )
+        yield Row(
+            "r0_formula",
+            _("R0 ÷ β0: equation (2), and the next-generation matrix"),
+            number(round(Decimal(printed_r0_per_beta(parameters)), 6), ours / parameters["beta0"]),
+            why_it_may_differ=_("The equation has γc where γe and γa belong."),
+        )
+        measures = self.printed["measures"]
+        yield Row(
+            "day_of_measures",
+            _("The day that {date} is").format(date=format_date(measures["date"])),
+            number(measures["day"], self._day(measures["date"]), within=DAYS),
+            why_it_may_differ=_("Day 20 is 13 April. The figures use day 20, and so does Brote."),
+        )
+
+    def _peak_rows(self) -> Iterator[Row]:
+        cause = _("The paper's peaks need β0 = 0.68, three times the stated value.")
+        for name, peaks in self.printed["peaks"].items():
+            for state, (first, last) in peaks.items():
+                result = _("day of the peak of {state}").format(state=state)
+                ours = day_between(first, last, int(self._curves[name][state].idxmax()), DAYS)
+                yield _row(name, f"peak.{state}", result, ours)
+            first, last = peaks["I"]
+            stated = day_between(first, last, int(self._as_printed[name].I.idxmax()), DAYS)
+            result = _("{measures}: day of the peak of I at R0 = 2.28")
+            result = result.format(measures=_measures()[name])
+            yield Row(f"as_printed.{name}", result, stated, why_it_may_differ=cause)
+
+    def _shape_rows(self) -> Iterator[Row]:
+        top = self._curves["strong"][["E", "A", "I", "H"]].max(axis=None) / self._scenario.size
+        unseen = claim(_("not visible"), format_percent(top, 1), top < VISIBLE, _below(VISIBLE))
+        yield _row("strong", "peak", _("highest peak, as a share of the population"), unseen)
+        day = self.printed["susceptible_fall_day"]
+        left = self._curves["none"].S[day] / self._scenario.size
+        fallen = claim(_("fallen sharply"), format_percent(left), left < 0.5, _below(0.5))
+        yield _row("none", "fall", _("susceptible on day {day}").format(day=day), fallen)
+        for name, day in self.printed["level_days"].items():
+            for state in ("R", "D"):
+                total = self._curves[name][state]
+                share = total[day] / total.iloc[-1]
+                test = f"≥ {format_percent(LEVEL)}"
+                level = claim(_("levelled off"), format_percent(share), share >= LEVEL, test)
+                result = _("{state} on day {day}, as a share of its last value")
+                yield _row(name, f"level.{state}", result.format(state=state, day=day), level)
+
+    def _percent_rows(self) -> Iterator[Row]:
+        curve = self._curves["none"]
+        new = curve.filter(like="new_").sum()
+        results = {
+            "without_symptoms": (
+                _("Percent of the infected without symptoms"),
+                new.new_A / (new.new_A + new.new_I),
+                "",
+            ),
+            "with_symptoms": (
+                _("Percent of the infected with symptoms"),
+                new.new_I / (new.new_A + new.new_I),
+                "",
+            ),
+            "hospitalised": (
+                _("Percent of those with symptoms who go to hospital"),
+                new.new_H / new.new_I,
+                _("α weights a rate and is no share: admission is faster than recovery."),
+            ),
+            "dying_in_hospital": (
+                _("Percent of those in hospital who die"),
+                new.new_D / new.new_H,
+                "",
+            ),
+            "hospital_to_symptomatic": (
+                _("Peak of H, as a percent of the peak of I"),
+                curve.H.max() / curve.I.max(),
+                "",
+            ),
+        }
+        for key, (result, share, cause) in results.items():
+            said = self.printed["percent"][key]
+            comparison = number(said, 100 * share, within=10 ** (len(str(said)) - 1) / 2)
+            yield Row(f"percent.{key}", result, comparison, why_it_may_differ=cause)
+
+    def _death_rows(self) -> Iterator[Row]:
+        ratio = self._curves["moderate"].D.iloc[-1] / self._curves["none"].D.iloc[-1]
+        test = f"≥ {format_percent(0.5)}"
+        similar = claim(_("similar"), format_percent(ratio), ratio >= 0.5, test)
+        yield _row("moderate", "deaths", _("deaths, against those with no measures"), similar)
+        reported = self.printed["reported"]
+        total = pd.Series([reported["deaths"]], [pd.Timestamp(reported["date"])])
+        result = _("Scenario closest to the deaths reported on {date}")
+        result = result.format(date=format_date(reported["date"]))
+        yield Row("closest.total", result, self._closest(total), inferred=True)
+        result = _("Scenario closest to the whole series of reported deaths")
+        yield Row("closest.series", result, self._closest(self._reported), inferred=True)
+
+    def _closest(self, reported: pd.Series | None) -> Comparison:
+        names = _measures()
+        if reported is None:
+            return claim(names["strong"], None, None, _("the same"))
+        best = min(names, key=lambda name: ((self._deaths(name) - reported) ** 2).mean())
+        return claim(names["strong"], names[best], best == "strong", _("the same"))
+
+    def asides(self) -> Iterator[Aside]:
+        parameters = self._scenario.parameters
+        formula = "β [ρ (λαγb + ηγd + (1 − η) {}) / (a b) + (1 − ρ) / {}]"
+        right = r0(self._scenario) / parameters["beta0"]
+        wrong = printed_r0_per_beta(parameters)
+        yield Aside(
+            _("The formula for R0"),
+            _("Here a = αγb + (1 − α) γc and b = ηγd + (1 − η) γe, the rates out of I and H."),
+            [_("Source"), "R0", "R0 ÷ β"],
+            [
+                [_("Equation (2)"), formula.format("γc", "γc"), format_number(wrong, 6)],
+                [_("Next-generation matrix"), formula.format("γe", "γa"), format_number(right, 6)],
+            ],
+            text_columns=2,
+        )
+        reported = self.printed["reported"]
+        day, totals = self._day(reported["date"]), (self._curves, self._as_printed)
+        yield Aside(
+            _("Deaths against those reported"),
+            _("By {date} the Instituto Nacional de Salud had reported {deaths} deaths.").format(
+                date=format_date(reported["date"]), deaths=format_number(reported["deaths"])
+            ),
+            [_("Scenario"), _("With the inferred β0"), _("With the stated R0")],
+            [
+                [label, *(format_number(curves[name].D[day], 0) for curves in totals)]
+                for name, label in _measures().items()
+            ],
+        )
+
+    def pictures(self) -> Iterator[Picture]:
+        for name, printed_as in FIGURE_OF_VARIANT.items():
+            figure, ax = panel()
+            for place, state in enumerate(("A", "I", "H", "R", "D", "S")):
+                ax.plot(self._curves[name][state], label=state, **style.line(place))
+            finish(ax, None)
+            yield Picture(figure, _caption(printed_as, _measures()[name]))
+        for state, printed_as in FIGURE_OF_STATE.items():
+            figure, ax = panel()
+            for place, (name, label) in enumerate(_measures().items()):
+                colour = style.COLOURS[place]
+                ax.plot(self._curves[name][state], color=colour, label=label)
+                ax.plot(self._as_printed[name][state], ":", color=colour, linewidth=1)
+            ax.plot([], ":", color=style.GREY, label=_("With the stated R0"))
+            finish(ax, None)
+            yield Picture(
+                figure,
+                _caption(printed_as, _("{state} in the three scenarios").format(state=state)),
+            )
+        yield self._deaths_picture()
+
+    def _deaths_picture(self) -> Picture:
+        figure, ax = panel()
+        for name, colour in (("moderate", style.VERMILION), ("strong", style.GREEN)):
+            ax.plot(self._deaths(name), color=colour, label=_measures()[name])
+        if self._reported is not None:
+            dots(ax, self._reported, _("Reported"))
+        else:
+            total = self._deaths("strong").index[-1:], [self.printed["reported"]["deaths"]]
+            ax.plot(*total, "o", color=style.GREY, clip_on=False, label=_("Reported"))
+        finish(ax, self._scenario.start, _("Deaths"))
+        return Picture(figure, _caption(12, _("Deaths against those reported")))
+
+
+def _measures() -> dict[str, str]:
+    return {
+        "none": _("No measures"),
+        "moderate": _("Moderate measures"),
+        "strong": _("Strong measures"),
+    }
+
+
+def _row(variant: str, key: str, result: str, comparison: Comparison) -> Row:
+    return Row(f"{variant}.{key}", f"{_measures()[variant]}: {result}", comparison, inferred=True)
+
+
+def _below(share: float) -> str:
+    return f"< {format_percent(share)}"
+
+
+def _caption(figure: int, subject: str) -> str:
+    return _("Figure {figure}. {subject}.").format(figure=figure, subject=subject)

@@ -1,0 +1,114 @@
+"""One printed result beside ours, and whether the two agree."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+
+from brote.language import MISSING, _, format_date, format_number, format_percent, ngettext
+
+Printed = int | Decimal  # a Decimal remembers how many digits the paper gave
+Value = float | dt.date | tuple[float, float] | str | None
+
+
+class Status(StrEnum):
+    REPRODUCED = "reproduced"
+    INFERRED = "reproduced with inferred values"
+    DIFFERS = "differs"
+    NEEDS_DATA = "needs data"
+
+    @property
+    def label(self) -> str:
+        return {
+            Status.REPRODUCED: _("reproduced"),
+            Status.INFERRED: _("reproduced with inferred values"),
+            Status.DIFFERS: _("differs"),
+            Status.NEEDS_DATA: _("needs data"),
+        }[self]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`holds` is None when the data to compute our value are not at hand."""
+
+    printed: Value
+    ours: Value
+    holds: bool | None
+    tolerance: str
+    decimals: int | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    """`inferred` says that our value rests on one that the paper does not print."""
+
+    key: str
+    result: str
+    comparison: Comparison
+    inferred: bool = False
+    why_it_may_differ: str = ""
+
+    @property
+    def status(self) -> Status:
+        if self.comparison.holds is None:
+            return Status.NEEDS_DATA
+        if not self.comparison.holds:
+            return Status.DIFFERS
+        return Status.INFERRED if self.inferred else Status.REPRODUCED
+
+    @property
+    def cause(self) -> str:
+        if self.status is not Status.DIFFERS:
+            return ""
+        return self.why_it_may_differ or _("Unexplained.")
+
+
+def number(
+    printed: Printed, ours: float | None, *, share: float = 0, within: float = 0
+) -> Comparison:
+    """Agreement to the printed digits, or within a share of the value or an amount, if wider."""
+    decimals = max(0, -int(Decimal(printed).as_tuple().exponent))
+    value = float(printed)
+    relative = share * abs(value)
+    limit = max(0.5 * 10.0**-decimals, relative, within)
+    size = format_percent(share, int(share < 0.01)) if limit == relative else _amount(limit)
+    holds = None if ours is None else bool(abs(ours - value) <= limit)
+    return Comparison(value, None if ours is None else float(ours), holds, f"±{size}", decimals)
+
+
+def _amount(limit: float) -> str:
+    rounded = Decimal(f"{limit:.2g}").normalize()
+    return format_number(float(rounded), max(0, -int(rounded.as_tuple().exponent)))
+
+
+def date(printed: dt.date, ours: dt.date | None, days: int = 0) -> Comparison:
+    """`ours` is None for something that never happens."""
+    holds = ours is not None and abs((ours - printed).days) <= days
+    return Comparison(printed, ours or _("never"), holds, _days(days))
+
+
+def day_between(first: int, last: int, ours: int, days: int) -> Comparison:
+    return Comparison((first, last), ours, first - days <= ours <= last + days, _days(days), 0)
+
+
+def claim(said: str, ours: Value, holds: bool | None, test: str) -> Comparison:
+    """For a result in words. `test` says what our value must be for it to hold."""
+    return Comparison(said, ours, None if holds is None else bool(holds), test)
+
+
+def _days(count: int) -> str:
+    if not count:
+        return _("the same day")
+    return ngettext("±{count} day", "±{count} days", count).format(count=count)
+
+
+def shown(value: Value, decimals: int | None) -> str:
+    if value is None:
+        return MISSING
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dt.date):
+        return format_date(value)
+    if isinstance(value, tuple):
+        return "–".join(format_number(end, decimals) for end in value)
+    return format_number(value, decimals)
