@@ -83,7 +83,7 @@ class Colombia(Paper):
             "r0",
             _("R0 of the curves shown"),
             number(self.printed["r0"], ours),
-            why_it_may_differ=_("The paper's peaks need β0 = 0.68, three times the stated value."),
+            why_it_may_differ=_("The paper's peaks need β0 = 0.68, three times what its R0 gives."),
         )
         yield Row(
             "r0_formula",
@@ -100,7 +100,7 @@ class Colombia(Paper):
         )
 
     def _peak_rows(self) -> Iterator[Row]:
-        cause = _("The paper's peaks need β0 = 0.68, three times the stated value.")
+        cause = _("The paper's peaks need β0 = 0.68, three times what its R0 gives.")
         for name, peaks in self.printed["peaks"].items():
             for state, (first, last) in peaks.items():
                 result = _("day of the peak of {state}").format(state=state)

@@ -15,6 +15,7 @@ from brote.papers.rows import Row, Status, shown
 from brote.reports import style
 from brote.reports.page import render
 from brote.scenario.scenario import load
+from brote.spreadsheets import write_csv
 
 COLOURS = dict(zip(Status, (style.GREEN, style.SKY, style.VERMILION, style.GREY), strict=True))
 
@@ -29,9 +30,8 @@ def save(
         language(lang),
         folders.claim(out, "reproduce", name, work, overwrite=overwrite) as folder,
     ):
-        folder.write_text(
-            "results.csv", reproduction.table.to_csv(index=False, lineterminator="\n")
-        )
+        with folder.writing("results.csv") as draft:
+            write_csv(reproduction.table, draft)
         page = render(
             "papers.html",
             title=papers[0].title if len(papers) == 1 else _("The five papers, reproduced"),
