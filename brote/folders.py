@@ -17,12 +17,15 @@ from filelock import FileLock, Timeout
 from mean_field.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from brote.scenario.scenario import Scenario
 
 FORMAT = 1
 DEFAULT_PARENT = Path("results")
 MANIFEST = "brote.json"
 SCENARIO = "scenario.toml"
+INPUTS = "scenario_inputs"
 LOCK = ".brote.lock"
 SCRATCH = ".brote-scratch"
 _LITTER = {LOCK, SCRATCH, ".DS_Store", "Thumbs.db", "desktop.ini"}
@@ -33,6 +36,7 @@ class Folder:
 
     def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
         self.path, self._manifest = path, manifest
+        self.work: Mapping[str, Any] = manifest["work"]
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
@@ -45,6 +49,17 @@ class Folder:
         with self.writing(name) as draft:
             draft.write_text(text, encoding="utf-8")
         return self.path / name
+
+    def write_table(self, name: str, table: "pd.DataFrame") -> None:
+        from brote.spreadsheets import write_csv
+
+        with self.writing(name) as draft:
+            write_csv(table, draft)
+
+    def note(self, key: str, value: Any) -> None:
+        """Records in the manifest something that may change while the work stays the same."""
+        self._manifest[key] = value
+        self._save_manifest()
 
     def write_scenario(self, scenario: "Scenario") -> None:
         """Writes scenario.toml, after copies of the files and graphs that it needs."""
@@ -102,9 +117,8 @@ def claim(
         if obstacle := _obstacle(path, wanted, overwrite):
             raise InputError(obstacle)
         manifest = read_manifest(path)
-        if manifest and overwrite:
-            _remove_own_files(path, manifest)
-        fresh = {"format": FORMAT, "work": wanted, "files": []}
+        kept = _remove_own_files(path, manifest) if manifest and overwrite else []
+        fresh = {"format": FORMAT, "work": wanted, "files": kept}
         folder = Folder(path, manifest if manifest and not overwrite else fresh)
         try:
             folder._save_manifest()
@@ -117,7 +131,10 @@ def fingerprint(scenario: "Scenario") -> str:
     """The same for a scenario and for its saved copy, wherever their input files lie."""
     with tempfile.TemporaryDirectory() as scratch:
         scenario.save(Path(scratch) / SCENARIO)
-        text = (Path(scratch) / SCENARIO).read_text(encoding="utf-8")
+        return digest((Path(scratch) / SCENARIO).read_text(encoding="utf-8"))
+
+
+def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -179,7 +196,11 @@ def _obstacle(path: Path, wanted: dict[str, Any], overwrite: bool) -> str | None
     held = manifest["work"]
     for key in () if overwrite else {**wanted, **held}:
         if held.get(key) != wanted.get(key):
-            values = "" if key == "scenario" else f" ({held.get(key)}, not {wanted.get(key)})"
+            values = (
+                ""
+                if key in ("scenario", "set_of_draws")
+                else f" ({held.get(key)}, not {wanted.get(key)})"
+            )
             return (
                 f"out: {path} holds the results of another {key.replace('_', ' ')}{values}. "
                 "Name another folder, or add --overwrite to replace them."
@@ -208,9 +229,11 @@ def _locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def _remove_own_files(path: Path, manifest: dict[str, Any]) -> None:
-    for entry in (path / name for name in manifest["files"]):
+def _remove_own_files(path: Path, manifest: dict[str, Any]) -> list[str]:
+    """Returns what is kept: the copies of inputs, which the new scenario may be reading."""
+    for entry in (path / name for name in manifest["files"] if name != INPUTS):
         if entry.is_dir() and not entry.is_symlink():
             shutil.rmtree(entry)
         else:
             entry.unlink(missing_ok=True)
+    return [name for name in manifest["files"] if name == INPUTS]

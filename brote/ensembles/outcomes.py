@@ -1,0 +1,170 @@
+"""What a planner asks of one run or one curve: peaks, beds, deaths and days under measures."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brote.scenario.scenario import Scenario
+from mean_field.declaration import Declaration
+from mean_field.rates import rates_for
+from mean_field.schedule import Schedule
+from mean_field.structure import Floats
+from mean_field.trajectory import Trajectory
+
+Columns = Mapping[str, NDArray[Any]]  # a table's columns, each [run, day]
+Found = Iterator[tuple[str, NDArray[Any]]]
+
+NOBODY = 1e-6  # a solver's rounding error is not a patient
+
+
+def of_trajectory(
+    variant: Scenario, trajectory: Trajectory, declaration: Declaration | None = None
+) -> dict[str, float]:
+    """`declaration` is the one that was run, if that is not the variant's own."""
+    declaration = declaration or variant.declaration
+    columns = {name: values[None] for name, values in trajectory.columns(declaration).items()}
+    found = of_runs(declaration, variant.death_states, columns)
+    return {name: float(values[0]) for name, values in found.items()}
+
+
+def of_runs(declaration: Declaration, deaths: Sequence[str], columns: Columns) -> dict[str, Floats]:
+    """Each outcome, for each run. A day that never came is NaN."""
+    measures = InForce(declaration, columns)
+    found = dict(_infections(declaration, columns))
+    if deaths:
+        found["deaths"] = np.sum([columns[state][:, -1] for state in deaths], axis=0)
+    for state in passing_states(declaration):
+        found[f"peak_{state}"] = columns[state].max(axis=1)
+        found[f"day_of_peak_{state}"] = columns[state].argmax(axis=1)
+    found.update(_capacity(declaration, columns, measures))
+    found.update(measures.days())
+    for name in ("tests", "positives", "traced", "quarantine_days"):
+        if name in columns:
+            found[name] = columns[name].sum(axis=1)
+    found |= {f"final_{state}": columns[state][:, -1] for state in declaration.states}
+    runs = len(columns[declaration.states[0]])
+    return {name: np.broadcast_to(values, runs).astype(float) for name, values in found.items()}
+
+
+def is_chance(outcome: str) -> bool:
+    """Whether it is 0 or 1 in each run."""
+    return outcome == "died_out" or outcome.startswith("over_")
+
+
+def passing_states(declaration: Declaration) -> list[str]:
+    """The states whose peak matters: the infected, those with beds, and those on the way out."""
+    left = {move.origin for move in declaration.transitions} - set(declaration.susceptible_states)
+    chosen = left | set(declaration.infected_states) | set(declaration.capacity)
+    return [declaration.states[index] for index in sorted(chosen)]
+
+
+def minor_outbreak(size: int) -> int:
+    """Fewer infections than this are a minor outbreak.
+
+    At R0 = 1 the largest outbreaks are of order N^(2/3), so that size parts the minor from the
+    major in a village and in a country.
+    """
+    return round(float(np.cbrt(size)) ** 2)
+
+
+def scheduled_stretches(declaration: Declaration) -> list[tuple[float, float]]:
+    """When any intervention acts that does not wait for a trigger."""
+    schedule = Schedule([x for x in declaration.schedule.interventions if not x.trigger])
+    stretches: list[tuple[float, float]] = []
+    for start, end in pairwise([*schedule.switches(declaration.days), declaration.days]):
+        if schedule.active(start):
+            joins = stretches and stretches[-1][1] == start
+            stretches.append((stretches.pop()[0] if joins else start, end))
+    return stretches
+
+
+def _infections(declaration: Declaration, columns: Columns) -> Found:
+    total = _count_infections(declaration, columns)
+    if total is None:
+        return
+    yield "infections", total
+    left = np.sum([columns[declaration.states[i]][:, -1] for i in declaration.infected_states], 0)
+    yield "died_out", (left < 0.5) & (total < minor_outbreak(declaration.size))
+
+
+def _count_infections(declaration: Declaration, columns: Columns) -> NDArray[Any] | None:
+    """From the states that only infections enter, or else from those that only infections leave."""
+    if not declaration.infections:
+        return None
+    infecting = [(move.origin, move.destination) for move in declaration.infections]
+    others: list[tuple[int, int]] = []
+    for move in declaration.transitions:
+        (infecting if move.imported else others).append((move.origin, move.destination))
+    if vaccination := declaration.vaccination:
+        others += [(origin, vaccination.destination) for origin in vaccination.origins]
+    origins, destinations = map(set, zip(*infecting, strict=True))
+    if destinations.isdisjoint(destination for _, destination in others):
+        flows = [columns[f"new_{declaration.states[i]}"].sum(axis=1) for i in destinations]
+    elif origins.isdisjoint(origin for origin, _ in others):
+        flows = [
+            columns[state][:, 0] + columns[f"new_{state}"].sum(axis=1) - columns[state][:, -1]
+            for state in (declaration.states[i] for i in origins)
+        ]
+    else:
+        return None
+    return np.asarray(np.sum(flows, axis=0))
+
+
+def _capacity(declaration: Declaration, columns: Columns, measures: "InForce") -> Found:
+    for index in declaration.capacity:
+        state = declaration.states[index]
+        if index in declaration.limited_states:
+            name, excess = f"turned_away_{state}", columns[f"turned_away_{state}"]
+        else:
+            name = f"bed_days_short_{state}"
+            excess = np.maximum(columns[state] - measures.beds(index), 0)
+        over = excess > NOBODY
+        yield f"over_{state}", over.any(axis=1)
+        yield f"first_day_over_{state}", np.where(over.any(axis=1), over.argmax(axis=1), np.nan)
+        yield name, excess.sum(axis=1)
+
+
+class InForce:
+    """Which interventions acted when. Triggers read the daily rows, so the rows tell it all."""
+
+    def __init__(self, declaration: Declaration, columns: Columns) -> None:
+        self._declaration, schedule = declaration, declaration.schedule
+        self._starts = np.array(schedule.switches(declaration.days))
+        runs = len(next(iter(columns.values()))) if schedule.has_triggers else 1
+        # [run, stretch between switches, intervention]; one row serves all runs without triggers.
+        self._active = np.zeros((runs, len(self._starts), len(schedule.interventions)), bool)
+        for place, measure in enumerate(schedule.interventions):
+            self._active[..., place] = [measure.window(t)[0] <= t for t in self._starts.tolist()]
+            if trigger := measure.trigger:
+                level = np.sum([columns[declaration.states[i]] for i in trigger.states], axis=0)
+                held = _latched(level >= trigger.on, level < trigger.off)
+                self._active[..., place] &= held[:, self._starts.astype(int)]
+
+    def days(self) -> Found:
+        interventions = self._declaration.schedule.interventions
+        lengths = np.diff(self._starts, append=self._declaration.days)
+        if interventions:
+            yield "measure_days", (self._active.any(axis=2) * lengths).sum(axis=1)
+        for place, measure in enumerate(interventions):
+            yield f"days_under_{measure.name}", (self._active[..., place] * lengths).sum(axis=1)
+
+    def beds(self, state: int) -> Floats:
+        """[run, day], or one row for all runs."""
+        declaration = self._declaration
+        days = np.arange(declaration.days + 1)
+        if not (declaration.capacity[state].beds.names and self._active.size):
+            return np.full((1, len(days)), rates_for(declaration).beds[state])
+        daily = self._active[:, np.searchsorted(self._starts, days, side="right") - 1]
+        sets, which = np.unique(daily.reshape(-1, daily.shape[2]), axis=0, return_inverse=True)
+        beds = [rates_for(declaration, tuple(np.flatnonzero(x).tolist())).beds[state] for x in sets]
+        return np.array(beds)[which].reshape(daily.shape[:2])
+
+
+def _latched(on: NDArray[np.bool_], off: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """True from each day that is `on` until the next that is `off`."""
+    days = np.arange(on.shape[1])
+    last_on, last_off = (np.maximum.accumulate(np.where(x, days, -1), axis=1) for x in (on, off))
+    return np.asarray(last_on > last_off)

@@ -1,0 +1,100 @@
+"""Means, differences and bands over runs, each with its Monte Carlo error.
+
+Runs that share a draw of the parameters are not independent, so errors are taken over `units`:
+the number of each run's draw, or of the run itself.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from mean_field.structure import Floats
+
+LEVEL = 0.95
+Z = float(special.ndtri((1 + LEVEL) / 2))
+
+Units = NDArray[np.int64]
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float  # standard
+    low: float  # of the 95% interval
+    high: float
+
+
+def mean(values: Floats, units: Units) -> Estimate:
+    """With Student's interval."""
+    count = len(np.unique(units))
+    centre = float(values.mean()) if count else math.nan
+    if count < 2:
+        return Estimate(centre, math.nan, math.nan, math.nan)
+    totals = np.bincount(units, weights=values - centre)
+    error = math.sqrt(count / (count - 1) * float(np.square(totals).sum())) / len(values)
+    reach = float(special.stdtrit(count - 1, (1 + LEVEL) / 2)) * error
+    return Estimate(centre, error, centre - reach, centre + reach)
+
+
+def chance(values: Floats, units: Units) -> Estimate:
+    """With Wilson's interval, which is not empty when no run, or every run, had the outcome."""
+    share, error, *_ = mean(values, units)
+    runs = _independent_runs(values, units)
+    weight = Z**2 / runs
+    centre = (share + weight / 2) / (1 + weight)
+    reach = Z * math.sqrt(share * (1 - share) / runs + weight / (4 * runs)) / (1 + weight)
+    low = 0.0 if share == 0 else centre - reach
+    return Estimate(share, error, low, 1.0 if share == 1 else centre + reach)
+
+
+def chance_difference(differences: Floats, units: Units) -> Estimate:
+    """Of paired outcomes that are 0 or 1, with Bonett and Price's interval."""
+    difference, error, *_ = mean(differences, units)
+    runs = _independent_runs(differences, units)
+    up, down = ((float(np.mean(differences == x)) * runs + 1) / (runs + 2) for x in (1, -1))
+    reach = Z * math.sqrt((up + down - (up - down) ** 2) / (runs + 2))
+    return Estimate(difference, error, max(up - down - reach, -1), min(up - down + reach, 1))
+
+
+def _independent_runs(values: Floats, units: Units) -> float:
+    count, error = len(np.unique(units)), mean(values, units).error
+    if count == len(values) or not error > 0:
+        return count
+    return float(np.clip(values.var(ddof=1) / error**2, count, len(values)))
+
+
+def pairing_gain(first: Floats, second: Floats, units: Units) -> float:
+    """How many times more runs would give the same error on the difference without pairing."""
+    unpaired = mean(first, units).error ** 2 + mean(second, units).error ** 2
+    paired = mean(first - second, units).error ** 2
+    if not unpaired > 0:
+        return math.nan
+    return unpaired / paired if paired > 0 else math.inf
+
+
+def parameter_share(values: Floats, units: Units) -> float:
+    """The share of the variance between runs that is due to their draws and not to chance."""
+    _, place, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    if len(sizes) < 2 or len(sizes) == len(values) or np.ptp(values) == 0:
+        return math.nan
+    means = np.bincount(place, weights=values) / sizes
+    within = float(np.square(values - means[place]).sum()) / (len(values) - len(sizes))
+    between = max(float(means.var(ddof=1)) - within * float(np.mean(1 / sizes)), 0)
+    return between / (between + within)
+
+
+def central_first(curves: NDArray[Any]) -> NDArray[np.intp]:
+    """Runs ordered from the most central whole curve to the most extreme.
+
+    The order is by extreme rank length (Myllymäki and others, 2017, Global envelope tests for
+    spatial processes): a run is as extreme as its most extreme days.
+    """
+    depths = np.empty(curves.shape, np.int32)
+    for day, counts in enumerate(curves.T):
+        ordered = np.sort(counts)
+        ranks = np.searchsorted(ordered, counts) + np.searchsorted(ordered, counts, side="right")
+        depths[:, day] = np.minimum(ranks, 2 * len(curves) - ranks)  # ties share their mean rank
+    depths.sort(axis=1)
+    return np.lexsort(depths.T[::-1])[::-1]
