@@ -26,7 +26,7 @@ def twin_notes(variant: Scenario, homogeneous: bool = False) -> list[Note]:
     notes = []
     for key, feature, (status, reason) in _findings(declaration):
         if homogeneous and feature:
-            status, reason = "left out", _simplified(feature)
+            status, reason = "left out", when_taken_out(feature)
         notes.append(Note(key, status, reason))
     return notes
 
@@ -81,7 +81,7 @@ def _always_exact(declaration: Declaration) -> Iterator[tuple[str, str]]:
             yield f"interventions.{measure.name}.trigger", reason
 
 
-def _simplified(feature: Feature) -> str:
+def when_taken_out(feature: Feature) -> str:
     return {
         Feature.GROUPS: _("Every group is the average person, and meets all groups in proportion."),
         Feature.DWELL: _("The time in this state is exponential, with the same mean."),

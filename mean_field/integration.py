@@ -24,7 +24,7 @@ class Course:
     """The solution from one state on. It never sees a switch, since each starts a new course."""
 
     def __init__(self, equations: Equations, time: float, state: Floats, end: float) -> None:
-        self._equations, self._end = equations, end
+        self._equations, self.end = equations, end
         self._wards = equations.system.wards
         self._error: InputError | None = None
         self._start(time, state)
@@ -87,9 +87,9 @@ class Course:
         # LSODA looks a little past the end, and cannot pass an exception on.
         try:
             if self._error is None:
-                return self._equations.change(min(time, self._end), state, self._room)
+                return self._equations.change(min(time, self.end), state, self._room)
         except InputError as error:
-            self._error = InputError(f"{error} (On day {min(time, self._end):.4g}.)")
+            self._error = InputError(f"{error} (On day {min(time, self.end):.4g}.)")
         return np.zeros(len(state))
 
     def _diagonal(self, time: float, state: Floats) -> Floats:

@@ -79,7 +79,7 @@ class _Run:
         time = float(day)
         while time < day + 1:
             self._follow_schedule(time)
-            if self._course is None:
+            if self._course is None or time >= self._course.end:
                 self._course = Course(self._equations, time, self._state, self._phase_end(time))
             time = min(day + 1, self._next_switch)
             self._state = self._course.at(time)

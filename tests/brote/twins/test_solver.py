@@ -74,8 +74,13 @@ def test_a_repeated_measure_acts_in_every_cycle(sir):
     assert_allclose(curve.I, 100 * np.exp(-0.1 * np.ceil(curve.day / 2)), rtol=1e-7)
 
 
-def test_damping_follows_the_clock(sir):
-    curve = brote.solve(sir({"parameters.gamma": 0, "model.damping": "1 / (1 + t)"}))
+CALLED_OFF = {"from": 30, "set": {"beta": 0}, "trigger": {"states": ["S"], "on": 99_800}}
+
+
+@pytest.mark.parametrize("measures", [{}, {"called_off": CALLED_OFF}])
+def test_damping_follows_the_clock(sir, measures):
+    changes = {"parameters.gamma": 0, "model.damping": "1 / (1 + t)", "interventions": measures}
+    curve = brote.solve(sir(changes))
     assert_allclose(curve.I, 1e5 / (1 + 999 / np.sqrt(1 + curve.day)), rtol=1e-8)
 
 
