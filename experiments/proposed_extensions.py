@@ -2,7 +2,7 @@
 
 The model of Spain and Chile is carried to Brazil and Mexico, and Atlántico's SIRD gains an exposed
 state. Each is fitted up to its paper's last date and projected for 30 days. The data are read from
-the folder that BROTE_OUTSIDE_DATA names. Without it, --quick tries the same steps on simulated ones.
+the folder that BROTE_OUTSIDE_DATA names. Without it, --quick tries the same steps on simulations.
 """
 
 import argparse
