@@ -1,1 +1,5 @@
-"""Mesa agents over one exact, compiled event kernel."""
+"""The agents' engine: Mesa classes over one exact, compiled event kernel."""
+
+# Raised whenever the same scenario and seed would give other runs, so that stored ensembles
+# are never continued with runs of another engine.
+ENGINE_VERSION = 1

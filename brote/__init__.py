@@ -14,6 +14,9 @@ _HOMES = {
     "r0": "brote.curves",
     "Reproduction": "brote.papers",
     "reproduce": "brote.papers",
+    "EpidemicModel": "brote.model",
+    "Person": "abm.person",
+    "InfectionLog": "brote.infection_log",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -21,10 +24,13 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from abm.person import Person as Person
     from brote.curves import r0 as r0
     from brote.curves import solve as solve
     from brote.fitting import Fit as Fit
     from brote.fitting import fit as fit
+    from brote.infection_log import InfectionLog as InfectionLog
+    from brote.model import EpidemicModel as EpidemicModel
     from brote.papers import Reproduction as Reproduction
     from brote.papers import reproduce as reproduce
     from brote.readers.series import read_series as read_series

@@ -19,6 +19,8 @@ class Trajectory:
     quarantined: Counts  # [day, group], a level
     turned_away: Counts | None = None  # [day, group, state], a flow: found that state's beds full
     tests: Counts | None = None  # [day, group], a flow
+    positives: Counts | None = None  # [day, group], a flow: results, on the day that they come
+    traced: Counts | None = None  # [day, group], a flow: contacts reached, whether they obey or not
     quarantine_days: Counts | None = None  # [day, group], a flow: person-days under any flag
 
     def columns(self, declaration: Declaration, by_group: bool = False) -> dict[str, Counts]:
@@ -33,6 +35,7 @@ class Trajectory:
         if self.turned_away is not None:
             for i in declaration.limited_states:
                 others[f"turned_away_{states[i]}"] = self.turned_away[..., i]
-        if declaration.testing and self.tests is not None and self.quarantine_days is not None:
-            others |= {"tests": self.tests, "quarantine_days": self.quarantine_days}
+        for name in ("tests", "positives", "traced", "quarantine_days"):
+            if declaration.testing and getattr(self, name) is not None:
+                others[name] = getattr(self, name)
         return columns | {name: x if by_group else x.sum(axis=1) for name, x in others.items()}

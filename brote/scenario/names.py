@@ -9,7 +9,18 @@ from mean_field.errors import InputError, unknown
 from mean_field.expressions import Expression, parse
 
 _RESERVED = {"N": "the population size", "t": "the time", "pi": "3.14159…"}
-_COLUMNS = ("variant", "run", "day", "date", "group", "quarantined", "quarantine_days", "tests")
+_COLUMNS = (
+    "variant",
+    "run",
+    "day",
+    "date",
+    "group",
+    "quarantined",
+    "quarantine_days",
+    "tests",
+    "positives",
+    "traced",
+)
 _COLUMN_PREFIXES = ("new_", "turned_away_")
 
 

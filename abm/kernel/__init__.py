@@ -1,0 +1,1 @@
+"""The compiled kernel: small functions over one `World` of arrays. It never allocates memory."""

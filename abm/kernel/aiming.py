@@ -1,0 +1,136 @@
+"""How often a person makes contacts, and with whom."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from abm.kernel import chance
+from abm.kernel.chance import Key, uniform
+from abm.kernel.native import compiled
+from abm.kernel.world import MIXING, NOBODY, PLAIN, WEIGHTED, Contacts, World
+
+Numbers = Annotated[Any, np.float64, 1]
+
+
+@compiled
+def reach(w: World, person: int) -> float:
+    """The person's contacts a day for each unit of pace, or a bound on them."""
+    total = 0.0
+    for layer in range(len(w.contacts.layers)):
+        total += _reach_in(w, person, layer)
+    return total
+
+
+@compiled
+def _reach_in(w: World, person: int, layer: int) -> float:
+    about, bound = w.contacts.layers[layer], w.rules.reach[w.people[person].group, layer]
+    if about.kind == MIXING:
+        return bound
+    if about.kind == PLAIN:
+        begin, end = span(w.contacts, person, layer)
+        return bound * about.scale * (end - begin)
+    return bound * about.scale * w.contacts.strengths[person, about.column]
+
+
+@compiled
+def aim(w: World, person: int, key: Key) -> int:
+    """The slot of the person's next contact. NOBODY if a timed layer has none at that moment."""
+    p = w.people[person]
+    layer = 0
+    if len(w.contacts.layers) > 1:
+        layer = _pick_layer(w, person, uniform(key, chance.LAYER, p.counter))
+    kind, luck = w.contacts.layers[layer].kind, uniform(key, chance.TARGET, p.counter)
+    if kind == MIXING:
+        group = 0
+        if len(w.rules.groups) > 1:
+            group = pick(w.rules.odds[layer, p.group], uniform(key, chance.GROUP, p.counter))
+        return w.contacts.layers[layer].first_slot + _member(w.contacts, group, luck)
+    begin, end = span(w.contacts, person, layer)
+    if kind == PLAIN:
+        return begin + int(luck * (end - begin))
+    if kind == WEIGHTED:
+        return _first_above(w.contacts.marks, begin, end - 1, luck * w.contacts.marks[end - 1])
+    return _timed_slot(w.contacts, person, layer, p.event_time, luck)
+
+
+@compiled
+def _pick_layer(w: World, person: int, luck: float) -> int:
+    left, chosen = luck * reach(w, person), 0
+    for layer in range(len(w.contacts.layers)):
+        part = _reach_in(w, person, layer)
+        if part > 0 and left >= 0:
+            chosen = layer
+        left -= part
+    return chosen
+
+
+@compiled
+def pick(weights: Numbers, left: float) -> int:
+    """Where the running sum passes `left`. Rounding never picks an entry without weight."""
+    chosen = 0
+    for index in range(len(weights)):
+        if weights[index] > 0 and left >= 0:
+            chosen = index
+        left -= weights[index]
+    return chosen
+
+
+@compiled
+def _member(contacts: Contacts, group: int, luck: float) -> int:
+    begin, end = contacts.group_starts[group], contacts.group_starts[group + 1]
+    if len(contacts.own_marks) == 0:
+        return begin + int(luck * (end - begin))
+    return _first_above(contacts.own_marks, begin, end - 1, luck * contacts.own_marks[end - 1])
+
+
+@compiled
+def _timed_slot(contacts: Contacts, person: int, layer: int, time: float, luck: float) -> int:
+    about = contacts.layers[layer]
+    begin, end = span(contacts, person, layer)
+    phase, left = time % about.period, luck * contacts.strengths[person, about.column]
+    slot = _first_above(contacts.starts, begin, end, phase - about.duration)
+    while slot < end and contacts.starts[slot] <= phase:
+        left -= own_part(contacts.marks, begin, slot)
+        if left < 0:
+            return slot
+        slot += 1
+    return NOBODY
+
+
+@compiled
+def _first_above(rising: Numbers, begin: int, end: int, value: float) -> int:
+    """In [begin, end), or else `end`."""
+    while begin < end:
+        middle = (begin + end) >> 1
+        if rising[middle] > value:
+            end = middle
+        else:
+            begin = middle + 1
+    return begin
+
+
+@compiled
+def own_part(marks: Numbers, begin: int, index: int) -> float:
+    """One term of the running sum that starts at `begin`."""
+    return marks[index] - (marks[index - 1] if index > begin else 0.0)
+
+
+@compiled
+def span(contacts: Contacts, person: int, layer: int) -> tuple[int, int]:
+    column = contacts.layers[layer].column
+    return contacts.spans[person, column, 0], contacts.spans[person, column, 1]
+
+
+@compiled
+def layer_of(contacts: Contacts, slot: int) -> int:
+    layer = 0
+    while not contacts.layers[layer].first_slot <= slot < contacts.layers[layer].end_slot:
+        layer += 1
+    return layer
+
+
+@compiled
+def target_of(contacts: Contacts, slot: int) -> int:
+    if slot < len(contacts.neighbours):
+        return contacts.neighbours[slot]
+    return slot - contacts.layers[layer_of(contacts, slot)].first_slot

@@ -1,0 +1,153 @@
+"""The event loop, and the turn of the days around it."""
+
+from abm.kernel.aiming import target_of
+from abm.kernel.calendar import pop, room_in, soonest
+from abm.kernel.daily import take_daily_step
+from abm.kernel.flags import count_passing_flags, follow_flag, release, set_flag
+from abm.kernel.moves import admit, choose_exit, move
+from abm.kernel.native import compiled, prefetch
+from abm.kernel.planning import plan_next, stay_key, wind_flip_clock, wind_test_clock
+from abm.kernel.policies import give_result, renew_allowance, seek_test, trace, vaccinate
+from abm.kernel.transmission import outcome
+from abm.kernel.world import (
+    CONTACT,
+    DONE,
+    EXIT,
+    FLIPPING,
+    IDLE,
+    NEEDS_ROOM,
+    NOBODY,
+    RELEASE,
+    RESULT,
+    TESTING,
+    TRACING,
+    WITHDRAWN,
+    World,
+)
+
+EVENTS_A_MOVE = 3  # at most: a contact or exit, a flip, and a test
+FAR, NEAR = 16, 8  # events ahead
+
+
+@compiled
+def advance(w: World, until: float, burst: int) -> None:
+    """Handles all that happens up to and at `until`. No one event queues more than `burst`.
+
+    When room runs out it returns between two events, and can be called again.
+    """
+    run = w.run
+    while run.status == DONE:
+        _handle_events(w, min(until, run.row), burst)
+        if run.status != DONE:
+            break
+        if run.time == run.row and until > run.time:
+            _leave_day(w)
+        elif w.rules.policy.daily and run.time < run.row <= until:
+            if _has_room(w, len(w.people), len(w.people)):
+                take_daily_step(w)
+        else:
+            break
+
+
+@compiled
+def _has_room(w: World, events: int, moves: int) -> bool:
+    if room_in(w.queue) < events or (w.run.logging and len(w.log) - w.run.logged < moves):
+        w.run.status = NEEDS_ROOM
+    return w.run.status == DONE
+
+
+@compiled
+def _leave_day(w: World) -> None:
+    """Closes the day's row, opens the next, and gives out the new day's tests and doses."""
+    doses = int(min(w.rules.policy.doses + 1, len(w.people))) if w.rules.policy.doses else 0
+    if not _has_room(w, EVENTS_A_MOVE * doses, doses):
+        return
+    count_passing_flags(w)
+    rows, row = w.rows, w.run.row
+    for group in range(len(w.rules.groups)):
+        for state in range(len(w.totals)):
+            rows.counts[row + 1, group, state] = rows.counts[row, group, state]
+        rows.flagged[row + 1, group] = rows.flagged[row, group]
+        rows.flagged_days[row + 1, group] = rows.flagged[row, group] + rows.passing[row, group]
+    w.run.row += 1
+    w.run.tests_left = renew_allowance(w.run.tests_left, w.rules.policy.test_limit)
+    if doses:
+        vaccinate(w)
+
+
+@compiled
+def _handle_events(w: World, until: float, burst: int) -> None:
+    if w.rules.policy.daily and w.run.time < w.run.row <= until:
+        return  # the day's step comes before the events at its end
+    while _has_room(w, burst, 1):
+        time = soonest(w.queue, until)
+        if time > until:
+            w.run.time = until
+            return
+        w.run.time = time
+        person, what = pop(w.queue)
+        _fetch_ahead(w)
+        if what >= CONTACT or what <= IDLE:
+            if time == w.people[person].event_time:
+                _contact_or_exit(w, person, what)
+        else:
+            _policy_event(w, person, what)
+
+
+@compiled
+def _fetch_ahead(w: World) -> None:
+    """Waiting for memory would take most of the time, so it is asked for in two stages: first
+    the person and their slot, and once the slot has come, the target that it names."""
+    at, contacts = w.queue.at, w.contacts
+    if at.next + FAR < at.end:
+        event = w.queue.ready[at.next + FAR]
+        prefetch(w.people, event.person)
+        if len(contacts.neighbours):
+            prefetch(contacts.spans, event.person * contacts.spans.shape[1] * 2)
+            prefetch(contacts.neighbours, max(event.what - CONTACT, 0))
+        if len(w.clocks):
+            prefetch(w.clocks, event.person)
+    if at.next + NEAR < at.end:
+        slot = max(w.queue.ready[at.next + NEAR].what - CONTACT, 0)
+        prefetch(w.people, target_of(contacts, slot))
+
+
+@compiled
+def _contact_or_exit(w: World, person: int, what: int) -> None:
+    w.run.events += 1
+    mover, state, cause, source = person, NOBODY, 0, NOBODY
+    if what == EXIT:
+        path = w.rules.exits[choose_exit(w, person)]
+        state, cause = path.destination, path.cause
+    else:
+        key = stay_key(w, person)
+        if what != IDLE:
+            mover, source = target_of(w.contacts, what - CONTACT), person
+            if w.rules.states[w.people[mover].state].susceptible and mover != person:
+                state, cause = outcome(w, person, mover, what - CONTACT, key)
+        w.people[person].counter += 1
+        plan_next(w, person, key)
+    if state != NOBODY:
+        move(w, mover, admit(w, mover, state), cause, source)
+
+
+@compiled
+def _policy_event(w: World, person: int, what: int) -> None:
+    clocks, time = w.clocks[person], w.run.time
+    if what == FLIPPING and time == clocks.flip_time:
+        clocks.flips += 1
+        set_flag(w, person, WITHDRAWN, not w.people[person].flags & WITHDRAWN)
+        follow_flag(w, person)
+        wind_flip_clock(w, person)
+    elif what == TESTING and time == clocks.test_time:
+        seek_test(w, person)
+        wind_test_clock(w, person)
+    elif what == RELEASE and time == clocks.order_until:
+        release(w, person)
+    elif what == RESULT:
+        give_result(w, person)
+    elif what >= TRACING:
+        trace(w, person, what - TRACING)
+    else:
+        return  # a later change made it void
+    w.run.events += 1

@@ -1,0 +1,113 @@
+"""The daily clock's chances of infection: sums of pairs' rates, as in the difference equations."""
+
+from abm.kernel import chance
+from abm.kernel.aiming import own_part, span
+from abm.kernel.chance import Key, below, subkey, uniform
+from abm.kernel.flags import is_flagged
+from abm.kernel.native import compiled
+from abm.kernel.planning import life_key, pace_of
+from abm.kernel.transmission import pair_factor
+from abm.kernel.world import MIXING, NOBODY, PLAIN, World
+
+
+@compiled
+def expose_everybody(w: World) -> None:
+    """Fills in the morning's sources, what they shed, and the pressure on their neighbours."""
+    morning, starts, found = w.morning, w.contacts.group_starts, 0
+    for group in range(len(w.rules.groups)):
+        morning.source_starts[group], morning.fastest[group] = found, 0.0
+        for index in range(len(w.rules.infections)):
+            morning.shed[group, 0, index] = morning.shed[group, 1, index] = 0.0
+        for person in range(starts[group], starts[group + 1]):
+            if w.rules.stages[group, w.people[person].state].beta > 0:
+                _shed(w, person)
+                morning.sources[found] = person
+                found += 1
+    morning.source_starts[len(w.rules.groups)] = found
+    for group in range(len(w.rules.groups)):
+        for state in range(len(w.totals)):
+            for flagged in range(2):
+                morning.force[group, flagged, state] = _mix(w, group, flagged, state, 0.0)[0]
+
+
+@compiled
+def _shed(w: World, source: int) -> None:
+    p, pace, flagged = w.people[source], pace_of(w, source), int(is_flagged(w, source))
+    w.morning.fastest[p.group] = max(w.morning.fastest[p.group], pace)
+    for index in range(len(w.rules.infections)):
+        rate = pace * w.rules.chances[p.group, p.state, index]
+        w.morning.shed[p.group, flagged, index] += rate
+        for layer in range(len(w.contacts.layers)):
+            if rate > 0 and w.contacts.layers[layer].kind != MIXING:
+                _press_neighbours(w, source, layer, index, rate)
+
+
+@compiled
+def _press_neighbours(w: World, source: int, layer: int, infection: int, rate: float) -> None:
+    about = w.contacts.layers[layer]
+    rate *= w.rules.reach[w.people[source].group, layer] * about.scale
+    key = subkey(subkey(life_key(w, source), chance.SOURCE, w.run.row), layer, infection)
+    begin, end = span(w.contacts, source, layer)
+    for slot in range(begin, end):
+        target = w.contacts.neighbours[slot]
+        if target != source and w.people[target].state == w.rules.infections[infection].origin:
+            weight = 1.0 if about.kind == PLAIN else own_part(w.contacts.marks, begin, slot)
+            pressure = rate * weight * pair_factor(w, source, target, layer)
+            exposure = w.morning.exposures[target]
+            exposure.pressure += pressure
+            # Each source ends up as the one to blame in proportion to its pressure.
+            if uniform(key, 0, target) * exposure.pressure < pressure:
+                exposure.source, exposure.layer, exposure.infection = source, layer, infection
+
+
+@compiled
+def _mix(
+    w: World, group: int, flagged: int, state: int, left: float
+) -> tuple[float, int, int, int, int]:
+    """The force on the group's average person from all mixing, and the term at which its sum
+    passes `left`: a layer, an infection, and the sources' group and flag."""
+    size = w.contacts.group_starts[group + 1] - w.contacts.group_starts[group]
+    total, term = 0.0, (0, 0, 0, 0)
+    for layer in range(len(w.contacts.layers)):
+        for index in range(len(w.rules.infections)):
+            if w.contacts.layers[layer].kind != MIXING or w.rules.infections[index].origin != state:
+                continue
+            for other in range(len(w.rules.groups)):
+                each = w.rules.reach[other, layer] * w.rules.odds[layer, other, group] / size
+                for other_flagged in range(2):
+                    part = each * w.morning.shed[other, other_flagged, index]
+                    if flagged or other_flagged:
+                        part *= 1 - w.rules.measures[layer].effect
+                    if part > 0 and total <= left:
+                        term = (layer, index, other, other_flagged)
+                    total += part
+    return total, term[0], term[1], term[2], term[3]
+
+
+@compiled
+def relative_susceptibility(w: World, person: int) -> float:
+    """Against the mean of the person's group, which `force` holds already."""
+    marks, group = w.contacts.own_marks, w.people[person].group
+    if len(marks) == 0:
+        return 1.0
+    begin, end = w.contacts.group_starts[group], w.contacts.group_starts[group + 1]
+    return own_part(marks, begin, person) * (end - begin) / max(marks[end - 1], 1e-300)
+
+
+@compiled
+def blame_mixing(w: World, person: int, key: Key) -> tuple[int, int, int]:
+    """The layer, the infection and the source of one who was infected by mixing."""
+    p, flagged = w.people[person], int(is_flagged(w, person))
+    left = uniform(key, 0, 0) * w.morning.force[p.group, flagged, p.state]
+    _, layer, infection, group, source_flagged = _mix(w, p.group, flagged, p.state, left)
+    if not w.run.logging:
+        return layer, infection, NOBODY
+    begin, end = w.morning.source_starts[group], w.morning.source_starts[group + 1]
+    attempt = 0
+    while True:
+        source = w.morning.sources[begin + below(key, 1, attempt, end - begin)]
+        rate = pace_of(w, source) * w.rules.chances[group, w.people[source].state, infection]
+        chosen = uniform(key, 2, attempt) * w.morning.fastest[group] < rate
+        if chosen and is_flagged(w, source) == source_flagged:
+            return layer, infection, source
+        attempt += 1

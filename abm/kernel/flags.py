@@ -1,0 +1,81 @@
+"""The quarantine flag. Its several causes overlap into one interval and one factor."""
+
+from abm.kernel import chance
+from abm.kernel.chance import at_moment, uniform
+from abm.kernel.native import compiled
+from abm.kernel.planning import after, life_key, pace_of, plan_afresh, schedule, stay_key
+from abm.kernel.world import FLAGGED, ISOLATED, ORDERED, RELEASE, World
+
+
+@compiled
+def is_flagged(w: World, person: int) -> bool:
+    if w.people[person].flags & FLAGGED:
+        return True
+    return w.rules.policy.passing_flags and _flagged_in_passing(w, person)
+
+
+@compiled
+def _flagged_in_passing(w: World, person: int) -> bool:
+    """The susceptible draw their lot anew at each moment, or the unflagged would be used up."""
+    p = w.people[person]
+    if not w.rules.states[p.state].susceptible:
+        return False
+    lot = uniform(at_moment(life_key(w, person), chance.LOT, w.run.time), 0, 0)
+    return lot < w.rules.stages[p.group, p.state].isolate
+
+
+@compiled
+def count_passing_flags(w: World) -> None:
+    counts = w.rows.passing[w.run.row]
+    for group in range(len(counts)):
+        counts[group] = 0
+    if w.rules.policy.passing_flags:
+        for person in range(len(w.people)):
+            p = w.people[person]
+            counts[p.group] += not p.flags & FLAGGED and _flagged_in_passing(w, person)
+
+
+@compiled
+def apply_isolation(w: World, person: int) -> None:
+    p = w.people[person]
+    share = w.rules.stages[p.group, p.state].isolate
+    if share > 0 and not w.rules.states[p.state].susceptible:
+        set_flag(w, person, ISOLATED, uniform(stay_key(w, person), chance.LOT, 0) < share)
+    elif p.flags & ISOLATED:
+        set_flag(w, person, ISOLATED, False)
+
+
+@compiled
+def set_flag(w: World, person: int, flag: int, raised: bool) -> None:
+    p, row = w.people[person], w.run.row
+    before = p.flags & FLAGGED != 0
+    p.flags = p.flags | flag if raised else p.flags & ~flag
+    change = int(p.flags & FLAGGED != 0) - int(before)
+    w.rows.flagged[row, p.group] += change
+    w.rows.flagged_days[row, p.group] += change * (row - w.run.time)
+
+
+@compiled
+def follow_flag(w: World, person: int) -> None:
+    """Stops or restarts the contacts of one whose flag has changed."""
+    pace = 0.0 if w.rules.policy.daily else pace_of(w, person)
+    if pace != w.people[person].pace:
+        w.people[person].pace = pace
+        plan_afresh(w, person)
+
+
+@compiled
+def order(w: World, person: int, days: float) -> None:
+    until = after(w, days)
+    if until > max(w.run.time, w.clocks[person].order_until):
+        w.clocks[person].order_until = until
+        schedule(w, until, person, RELEASE)
+        set_flag(w, person, ORDERED, True)
+        follow_flag(w, person)
+
+
+@compiled
+def release(w: World, person: int) -> None:
+    w.clocks[person].order_until = 0.0
+    set_flag(w, person, ORDERED, False)
+    follow_flag(w, person)

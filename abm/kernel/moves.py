@@ -1,0 +1,122 @@
+"""Moves between states: the one place where counts change."""
+
+from abm.kernel import chance
+from abm.kernel.aiming import pick
+from abm.kernel.chance import below, subkey, uniform
+from abm.kernel.flags import apply_isolation
+from abm.kernel.native import compiled
+from abm.kernel.planning import (
+    draw_exit,
+    pace_of,
+    plan_next,
+    stay_key,
+    wind_flip_clock,
+    wind_test_clock,
+)
+from abm.kernel.world import CONFIRMED, IMPORTED, LOG_INFECTIONS, LOG_MOVES, NOBODY, START, World
+
+# Each infection starts a new block of stays, so that its course is the same in every variant,
+# whatever happened to the person before.
+STAYS_IN_A_BLOCK = 64
+
+
+@compiled
+def place(w: World, state: int, begin: int, end: int, count: int) -> None:
+    """Starts `count` people from [begin, end) in a state, from among those not yet placed."""
+    key, attempt = subkey(subkey(w.run.key, -chance.PLACE, state), begin, end), 0
+    while count > 0:
+        person = begin + below(key, 0, attempt, end - begin)
+        attempt += 1
+        if w.people[person].stay == 0:
+            move(w, person, state, START, NOBODY)
+            count -= 1
+
+
+@compiled
+def pick_exit(w: World, person: int, left: float) -> int:
+    """The transition at which the sum of the rates out of the person's state passes `left`."""
+    p = w.people[person]
+    state = w.rules.states[p.state]
+    return state.first_exit + pick(
+        w.rules.exit_rates[p.group, state.first_exit : state.end_exit], left
+    )
+
+
+@compiled
+def choose_exit(w: World, person: int) -> int:
+    """By the rates now in force, and independently of the time that the stay took."""
+    p = w.people[person]
+    state = w.rules.states[p.state]
+    if state.end_exit - state.first_exit == 1:
+        return state.first_exit
+    luck = uniform(stay_key(w, person), chance.BRANCH, 0)
+    return pick_exit(w, person, luck * w.rules.stages[p.group, p.state].exit)
+
+
+@compiled
+def admit(w: World, person: int, state: int) -> int:
+    """The state itself if it has a bed, or else the fate of one who is turned away."""
+    p, refusals = w.people[person], 0
+    while w.totals[state] + w.freed[state] + 1 > w.rules.states[state].beds and state != p.state:
+        w.rows.turned_away[w.run.row, p.group, state] += 1
+        luck = uniform(stay_key(w, person), chance.OVERFLOW, refusals)
+        state = pick(w.rules.overflow[state], luck)
+        refusals += 1
+    return state
+
+
+@compiled
+def move(w: World, person: int, state: int, cause: int, source: int) -> None:
+    """Moving to one's own state starts the time there anew, and counts as no entry."""
+    p = w.people[person]
+    if state != p.state:
+        _count(w, person, state)
+        states = w.rules.states
+        infection = cause >= 0 or cause == IMPORTED
+        infection |= states[state].infected and (cause == START or not states[p.state].infected)
+        if infection:
+            p.stay |= STAYS_IN_A_BLOCK - 1
+            p.flags &= ~CONFIRMED
+        if w.run.logging == LOG_MOVES or (infection and w.run.logging == LOG_INFECTIONS):
+            _log(w, person, state, cause, source, infection)
+    elif cause == START and w.rules.states[state].infected and w.run.logging:
+        _log(w, person, state, cause, source, True)
+    p.state = state
+    p.stay += 1
+    _begin_stay(w, person)
+
+
+@compiled
+def _count(w: World, person: int, state: int) -> None:
+    p, row = w.people[person], w.run.row
+    w.totals[p.state] -= 1
+    w.totals[state] += 1
+    w.rows.counts[row, p.group, p.state] -= 1
+    w.rows.counts[row, p.group, state] += 1
+    w.rows.entries[row, p.group, state] += row > 0
+
+
+@compiled
+def _log(w: World, person: int, state: int, cause: int, source: int, infection: bool) -> None:
+    entry = w.log[w.run.logged]
+    w.run.logged += 1
+    entry.time, entry.person, entry.source, entry.cause = w.run.time, person, source, cause
+    entry.old, entry.new, entry.infection = w.people[person].state, state, infection
+
+
+@compiled
+def _begin_stay(w: World, person: int) -> None:
+    p = w.people[person]
+    apply_isolation(w, person)
+    if w.rules.policy.daily:
+        p.counter = w.run.row if w.run.row == w.run.time else w.run.row - 1
+        return
+    key = stay_key(w, person)
+    p.counter = 0
+    p.exit_time = draw_exit(w, person, key)
+    p.pace = pace_of(w, person)
+    plan_next(w, person, key)
+    if w.rules.policy.clocks:
+        w.clocks[person].flips = w.clocks[person].tests = 0
+        wind_flip_clock(w, person)
+        wind_test_clock(w, person)

@@ -1,0 +1,123 @@
+"""All that the kernel asks of Numba beyond plain `njit`."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, lower_getattr_generic, models, register_model
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime there is no reference counting, which would cost more than the events.
+OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy"}
+_SCALARS = {
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    np.uint64: types.uint64,
+    type(None): types.none,
+}
+
+
+@cache
+def numba_type(hint: Any) -> Any:
+    """`Annotated[_, dtype, dimensions]` is an array, or a record if it has no dimensions.
+    A NamedTuple of such fields is a bundle."""
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if get_origin(hint) is tuple:
+        return types.Tuple([numba_type(part) for part in get_args(hint)])
+    if get_origin(hint) is Annotated:
+        _, dtype, dimensions = get_args(hint)
+        element = numba.from_dtype(np.dtype(dtype))
+        return types.Array(element, dimensions, "C") if dimensions else element
+    fields = get_type_hints(hint, include_extras=True).values()
+    return types.NamedTuple([numba_type(field) for field in fields], hint)
+
+
+def argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
+    hints = get_type_hints(function, include_extras=True)
+    return tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
+
+
+def compiled(function: Function) -> Function:
+    """For calls from other compiled code alone. Bundles are passed by reference."""
+    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, _AsAnnotated(function, targetoptions=options))
+
+
+class _AsAnnotated(CPUDispatcher):  # type: ignore[misc]
+    """Compiles for the annotated types, not again for each width or constant that callers pass."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        declared = tuple(map(_by_reference, argument_types(self.py_func)))
+        if declared not in self.overloads:
+            self.compile(numba_type(get_type_hints(self.py_func)["return"])(*declared))
+        return super().get_call_template(declared, {})
+
+
+class _Reference(types.Type):  # type: ignore[misc]
+    """A pointer to a bundle. By value, each call would copy hundreds of words."""
+
+    def __init__(self, bundle: Any) -> None:
+        self.bundle = bundle
+        super().__init__(f"&{bundle.instance_class.__name__}")
+
+
+def _by_reference(kind: Any) -> Any:
+    return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.bundle).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _ReferenceFields(AttributeTemplate):  # type: ignore[misc]
+    key = _Reference
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        fields = kind.bundle.fields
+        return _by_reference(kind.bundle[fields.index(name)]) if name in fields else None
+
+
+@lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, kind: Any, pointer: Any, name: str) -> Any:
+    index = kind.bundle.fields.index(name)
+    field = cgutils.gep_inbounds(builder, pointer, 0, index)
+    return field if isinstance(kind.bundle[index], types.BaseNamedTuple) else builder.load(field)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def refer(typing_context: Any, bundle: Any) -> Any:
+    """A reference that lasts as long as the calling function."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(bundle)(bundle), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Starts to load an element, counted in memory order. An index out of range is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(3), word(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate

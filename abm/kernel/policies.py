@@ -1,0 +1,123 @@
+"""Testing, tracing and vaccination."""
+
+import math
+
+from abm.kernel import chance
+from abm.kernel.aiming import span
+from abm.kernel.calendar import push
+from abm.kernel.chance import below, subkey, uniform
+from abm.kernel.flags import order
+from abm.kernel.moves import STAYS_IN_A_BLOCK, admit, move
+from abm.kernel.native import compiled, prefetch
+from abm.kernel.planning import after, life_key, stay_key
+from abm.kernel.world import CONFIRMED, NOBODY, RESULT, TIMED, TRACING, VACCINE, World
+
+ROUNDING = 1e-9
+
+
+@compiled
+def renew_allowance(left: float, daily: float) -> float:
+    """Unused tests and doses are lost. A fraction carries over, so that 2.5 a day means 2.5."""
+    return daily + (left - math.floor(left + ROUNDING) if left < 2.0**53 else 0.0)
+
+
+@compiled
+def seek_test(w: World, person: int) -> None:
+    p, clocks, policy = w.people[person], w.clocks[person], w.rules.policy
+    clocks.tests += 1
+    if w.run.tests_left < 1 - ROUNDING:
+        return
+    w.run.tests_left -= 1
+    w.rows.tests[w.run.row, p.group] += 1
+    luck = uniform(stay_key(w, person), chance.SAMPLE, clocks.tests)
+    if w.rules.states[p.state].detected and luck < policy.sensitivity:
+        p.flags |= CONFIRMED
+        push(w.queue, after(w, policy.test_delay), person, RESULT)
+
+
+@compiled
+def give_result(w: World, person: int) -> None:
+    """A positive one: isolation, the household's quarantine, and the start of tracing."""
+    w.rows.positives[w.run.row, w.people[person].group] += 1
+    _ask(w, person, w.rules.policy.isolation_days)
+    for layer in range(len(w.contacts.layers)):
+        if w.contacts.layers[layer].household:
+            begin, end = span(w.contacts, person, layer)
+            for slot in range(begin, end):
+                if w.contacts.neighbours[slot] != person:
+                    _ask(w, w.contacts.neighbours[slot], w.rules.policy.household_days)
+        measure = w.rules.measures[layer]
+        if measure.coverage > 0:
+            push(w.queue, after(w, measure.delay), person, TRACING + layer)
+
+
+@compiled
+def trace(w: World, person: int, layer: int) -> None:
+    begin, end = span(w.contacts, person, layer)
+    for slot in range(begin, end):
+        prefetch(w.people, w.contacts.neighbours[slot])
+        prefetch(w.clocks, w.contacts.neighbours[slot])
+    key = subkey(life_key(w, person), chance.TRACE, w.people[person].stay // STAYS_IN_A_BLOCK)
+    timed = w.contacts.layers[layer].kind == TIMED
+    for slot in range(begin, end):
+        other = w.contacts.neighbours[slot]
+        found = other != person and uniform(key, layer, other) < w.rules.measures[layer].coverage
+        if found and not (timed and _listed_before(w, begin, slot)):
+            w.rows.traced[w.run.row, w.people[other].group] += 1
+            _ask(w, other, w.rules.policy.trace_days)
+
+
+@compiled
+def _listed_before(w: World, begin: int, slot: int) -> bool:
+    earlier = begin
+    while w.contacts.neighbours[earlier] != w.contacts.neighbours[slot]:
+        earlier += 1
+    return earlier < slot
+
+
+@compiled
+def _ask(w: World, person: int, days: float) -> None:
+    adherence = w.rules.groups[w.people[person].group].adherence
+    if uniform(life_key(w, person), chance.ADHERENCE, 0) < adherence:
+        order(w, person, days)
+
+
+@compiled
+def vaccinate(w: World) -> None:
+    """Gives the day's doses, pool by pool."""
+    w.run.doses_left = renew_allowance(w.run.doses_left, w.rules.policy.doses)
+    for pool in range(len(w.doses_given)):
+        begin, end, size, eligible = _survey(w, pool)
+        covered = w.rules.policy.vaccine_coverage * size - w.doses_given[pool]
+        doses = int(min(w.run.doses_left, covered, eligible) + ROUNDING)
+        if doses > 0:
+            _give_doses(w, pool, begin, end, doses, doses == eligible)
+            w.doses_given[pool] += doses
+            w.run.doses_left -= doses
+
+
+@compiled
+def _survey(w: World, pool: int) -> tuple[int, int, int, int]:
+    """The range of people that holds the pool, its size, and how many could have a dose."""
+    starts = w.contacts.group_starts
+    begin, end, size, eligible = len(w.people), 0, 0, 0
+    for group in range(len(w.rules.groups)):
+        if w.rules.groups[group].pool == pool:
+            begin, end = min(begin, starts[group]), starts[group + 1]
+            size += starts[group + 1] - starts[group]
+            for state in range(len(w.totals)):
+                if w.rules.states[state].vaccinable:
+                    eligible += w.rows.counts[w.run.row, group, state]
+    return begin, end, size, eligible
+
+
+@compiled
+def _give_doses(w: World, pool: int, begin: int, end: int, doses: int, to_all: bool) -> None:
+    key, attempt = subkey(subkey(w.run.key, -chance.DOSE, pool), 0, w.run.row), 0
+    while doses > 0:
+        person = begin + (attempt if to_all else below(key, 0, attempt, end - begin))
+        attempt += 1
+        p = w.people[person]
+        if w.rules.states[p.state].vaccinable and w.rules.groups[p.group].pool == pool:
+            move(w, person, admit(w, person, w.rules.policy.vaccinated), VACCINE, NOBODY)
+            doses -= 1

@@ -1,0 +1,188 @@
+"""Everything that a run is made of, as a few named bundles of arrays."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from abm.kernel.calendar import Queue
+
+
+def _record(**fields: str) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# Half a cache line, so that an event costs one fetch a person. All zeros is a person who has sat
+# in the first state since day 0, so that people whom nothing happens to cost no time.
+PERSON = _record(
+    exit_time="f8",  # 0 or infinite while no exit is drawn
+    event_time="f8",  # of the next contact or the exit; queued events with another time are void
+    stay="u4",  # numbers the person's stays in states, and keys their random numbers
+    counter="u4",  # contacts made in this stay; on the daily clock, the row in which it began
+    pace="f4",  # β × own infectiousness; 0 while no contact could infect
+    state="u1",
+    group="u1",
+    flags="u1",
+    redraws="u1",
+)
+ISOLATED, WITHDRAWN, ORDERED, CONFIRMED = 1, 2, 4, 8  # by `isolate`, `enter`, an order; a test
+FLAGGED = ISOLATED | WITHDRAWN | ORDERED
+
+# What few scenarios need is kept apart, and is left empty in the others.
+CLOCKS = _record(flip_time="f8", test_time="f8", order_until="f8", flips="u4", tests="u4")
+
+# Kinds of event. A layer's number is added to TRACING, and a slot's to CONTACT.
+EXIT, IDLE, FLIPPING, TESTING, RESULT, RELEASE, TRACING = range(7)
+CONTACT = 64
+NOBODY = -1
+
+# Causes of a move. An infection's cause is its layer's number.
+START, IMPORTED, TRANSITION, VACCINE, BY_HAND = range(-5, 0)
+MOVE = _record(time="f8", person="i4", source="i4", cause="i1", old="u1", new="u1", infection="?")
+LOG_NOTHING, LOG_INFECTIONS, LOG_MOVES = range(3)
+
+# Why the kernel came back.
+DONE, NEEDS_ROOM, BAD_DAMPING, EMPTIED_TWICE = range(4)
+
+RUN = _record(
+    key="u8",
+    time="f8",
+    horizon="f8",  # the last day
+    row="i8",  # of the first whole day that time has not yet left
+    events="i8",
+    logging="i8",
+    logged="i8",
+    tests_left="f8",
+    doses_left="f8",
+    status="i8",
+    fault_state="i8",
+    fault_value="f8",
+)
+
+EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL, FIXED = range(5)
+STATE = _record(
+    shape="f8",
+    scale="f8",  # brings a Weibull's mean to 1
+    beds="f8",  # infinite unless they are a limit
+    first_exit="i4",
+    end_exit="i4",
+    dwell="u1",
+    susceptible="?",
+    infected="?",
+    detected="?",
+    vaccinable="?",
+)
+# One group's rates in one state. `beta` is towards the state that is easiest to infect.
+STAGE = _record(exit="f8", beta="f8", isolate="f8", enter="f8", leave="f8", test="f8")
+UNCHANGED, CHANGED, REAIMED = range(3)
+PATH = _record(origin="i4", destination="i4", cause="i4")
+MEASURE = _record(effect="f8", coverage="f8", delay="f8")
+GROUP_POLICY = _record(adherence="f8", pool="i8")
+STEP = _record(operation="i8", value="f8")
+POLICY = _record(
+    dispersion="f8",  # of infectiousness; 0 for none
+    sensitivity="f8",
+    test_delay="f8",
+    test_limit="f8",
+    isolation_days="f8",
+    household_days="f8",
+    trace_days="f8",
+    doses="f8",
+    vaccine_coverage="f8",
+    vaccinated="i8",  # the state
+    daily="?",
+    sealed="?",  # a flag stops every contact
+    clocks="?",  # tests, or rates into and out of the flag
+    passing_flags="?",  # `isolate` acts on a susceptible state
+)
+
+MIXING, PLAIN, WEIGHTED, TIMED = range(4)
+LAYER = _record(
+    scale="f8",  # 1 ÷ the mean weighted degree
+    duration="f8",
+    period="f8",
+    first_slot="i8",
+    end_slot="i8",
+    column="i4",  # in `spans`
+    kind="u1",
+    household="?",
+)
+
+EXPOSURE = _record(pressure="f8", source="i4", layer="i2", infection="i2")
+
+
+class Rules(NamedTuple):
+    """The numbers in force until the next switch."""
+
+    policy: Annotated[Any, POLICY, 0]
+    states: Annotated[Any, STATE, 1]
+    stages: Annotated[Any, STAGE, 2]  # [group, state]
+    exits: Annotated[Any, PATH, 1]  # sorted by origin
+    exit_rates: Annotated[Any, np.float64, 2]  # [group, exit]
+    infections: Annotated[Any, PATH, 1]
+    chances: Annotated[Any, np.float64, 3]  # [source's group, source's state, infection]: ÷ `beta`
+    reach: Annotated[Any, np.float64, 2]  # [source's group, layer]: a bound on the contacts
+    # [layer, source's group, target's group]: where people mix, the share of the contacts that
+    # go to the group; on a network, the chance that a contact with one of the group counts.
+    odds: Annotated[Any, np.float64, 3]
+    measures: Annotated[Any, MEASURE, 1]  # [layer]
+    groups: Annotated[Any, GROUP_POLICY, 1]
+    overflow: Annotated[Any, np.float64, 2]  # [full state, fate]
+    damping: Annotated[Any, STEP, 1]
+
+
+class Contacts(NamedTuple):
+    """Who can meet whom. A slot names a layer and a target in one number: the networks' slots
+    index `neighbours`, and after them each mixing layer has a slot for each person."""
+
+    layers: Annotated[Any, LAYER, 1]
+    group_starts: Annotated[Any, np.int64, 1]  # people are numbered group by group
+    spans: Annotated[Any, np.uint32, 3]  # [person, column, begin or end]; a clique shares one
+    neighbours: Annotated[Any, np.int32, 1]
+    marks: Annotated[Any, np.float64, 1]  # [slot]: weight × susceptibility, summed along the span
+    strengths: Annotated[Any, np.float64, 2]  # [person, column]: the most weight at any moment
+    starts: Annotated[Any, np.float64, 1]  # [slot]: of a timed contact, rising along the span
+    own_marks: Annotated[Any, np.float64, 1]  # [person]: susceptibility, summed along the group
+
+
+class Rows(NamedTuple):
+    """The results. The row of `run.row` is live, and holds the present levels."""
+
+    counts: Annotated[Any, np.int64, 3]  # [day, group, state]
+    entries: Annotated[Any, np.int64, 3]
+    turned_away: Annotated[Any, np.int64, 3]
+    flagged: Annotated[Any, np.int64, 2]  # [day, group]
+    passing: Annotated[Any, np.int64, 2]  # flagged at the row's moment alone
+    tests: Annotated[Any, np.int64, 2]
+    positives: Annotated[Any, np.int64, 2]
+    traced: Annotated[Any, np.int64, 2]
+    flagged_days: Annotated[Any, np.float64, 2]
+
+
+class Morning(NamedTuple):
+    """Scratch space of the daily clock."""
+
+    exposures: Annotated[Any, EXPOSURE, 1]  # [person]: from networks
+    sources: Annotated[Any, np.int32, 1]  # the infectious, group by group
+    source_starts: Annotated[Any, np.int64, 1]  # [group]
+    fastest: Annotated[Any, np.float64, 1]  # [group]: the highest pace
+    shed: Annotated[Any, np.float64, 3]  # [source's group, flagged, infection]
+    force: Annotated[Any, np.float64, 3]  # [target's group, flagged, state]: from mixing
+    moves: Annotated[Any, MOVE, 1]
+
+
+class World(NamedTuple):
+    run: Annotated[Any, RUN, 0]
+    people: Annotated[Any, PERSON, 1]
+    clocks: Annotated[Any, CLOCKS, 1]
+    totals: Annotated[Any, np.int64, 1]  # [state]
+    freed: Annotated[Any, np.int64, 1]  # [state]: beds that the daily clock frees tomorrow
+    doses_given: Annotated[Any, np.int64, 1]  # [pool]
+    stack: Annotated[Any, np.float64, 1]  # for the damping's arithmetic
+    log: Annotated[Any, MOVE, 1]
+    earlier: Annotated[Any, STAGE, 2]  # the stages before the last switch
+    changes: Annotated[Any, np.uint8, 2]  # [group, state]: what that switch did
+    rules: Rules
+    contacts: Contacts
+    queue: Queue
+    rows: Rows
+    morning: Morning

@@ -1,0 +1,1 @@
+"""Builds contact layers as arrays, never as graph objects."""

@@ -1,0 +1,191 @@
+"""From a declaration and the interventions in force to the kernel's `Rules`."""
+
+import math
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from abm.kernel import world
+from abm.kernel.damping import OPERATIONS
+from abm.kernel.world import Contacts, Rules
+from mean_field.declaration import Declaration
+from mean_field.rates import Rates, rates_for
+from mean_field.schedule import Active
+from mean_field.structure import Floats, Mixing
+
+_LAWS = {
+    "gamma": world.GAMMA,
+    "lognormal": world.LOGNORMAL,
+    "weibull": world.WEIBULL,
+    "fixed": world.FIXED,
+}
+
+# Making rules costs more than a small run does, and all runs of a scenario can share them.
+_made: WeakKeyDictionary[Declaration, dict[Active, Rules]] = WeakKeyDictionary()
+
+
+def rules_for(declaration: Declaration, active: Active, contacts: Contacts) -> Rules:
+    if len(contacts.own_marks):  # the groups' mean susceptibilities are this run's own
+        means = contacts.own_marks[contacts.group_starts[1:] - 1] / declaration.group_sizes
+        return _rules(declaration, rates_for(declaration, active), means)
+    made = _made.setdefault(declaration, {})
+    if active not in made:
+        made[active] = _rules(declaration, rates_for(declaration, active), np.ones(1))
+    return made[active]
+
+
+def changes(old: Rules | None, new: Rules, contacts: Contacts) -> Any:
+    """[group, state]: whose clocks a switch must look at, and whose next contact is void."""
+    earlier = np.zeros_like(new.stages) if old is None else old.stages
+    found = (earlier != new.stages).astype(np.uint8)
+    if old is not None:
+        infectious = new.stages["beta"] > 0
+        if old.policy["sealed"] != new.policy["sealed"]:
+            found[infectious] = world.CHANGED
+        mixing = contacts.layers["kind"] == world.MIXING
+        aims = (old.reach != new.reach).any(axis=1) | (old.odds != new.odds)[mixing].any((0, 2))
+        found[infectious & aims[:, None]] = world.REAIMED
+    return found
+
+
+def _table(dtype: np.dtype[Any], shape: Any, **columns: Any) -> Any:
+    table = np.zeros(shape, dtype)
+    for name, column in columns.items():
+        table[name] = column
+    return table
+
+
+def _rules(declaration: Declaration, rates: Rates, mean_susceptibility: Floats) -> Rules:
+    moves, infections = declaration.transitions, declaration.infections
+    order = sorted(range(len(moves)), key=lambda i: (moves[i].origin, moves[i].destination))
+    origins = np.eye(len(declaration.states))[[infection.origin for infection in infections]]
+    beta = (rates.infection @ origins).max(axis=2)
+    reach, odds = _reach_and_odds(declaration, rates, mean_susceptibility)
+    causes = {True: world.IMPORTED, False: world.TRANSITION}
+    exits = [(moves[i].origin, moves[i].destination, causes[moves[i].imported]) for i in order]
+    return Rules(
+        policy=_policy(declaration, rates),
+        states=_states(declaration, rates),
+        stages=_table(
+            world.STAGE,
+            beta.shape,
+            exit=rates.exit,
+            beta=beta,
+            isolate=rates.isolate,
+            enter=rates.enter,
+            leave=rates.leave[:, None],
+            test=rates.test,
+        ),
+        exits=np.array(exits, world.PATH),
+        exit_rates=np.ascontiguousarray(rates.transition[:, order]),
+        infections=np.array([(x.origin, x.destination, 0) for x in infections], world.PATH),
+        chances=_ratio(rates.infection, beta[..., None]),
+        reach=reach,
+        odds=odds,
+        measures=_table(
+            world.MEASURE,
+            len(declaration.layers),
+            effect=rates.effect,
+            coverage=rates.trace_coverage,
+            delay=rates.trace_delay,
+        ),
+        groups=_table(
+            world.GROUP_POLICY, len(beta), adherence=rates.adherence, pool=_pools(declaration)
+        ),
+        overflow=_overflow(declaration),
+        damping=_damping(declaration, rates),
+    )
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)
+
+
+def _reach_and_odds(declaration: Declaration, rates: Rates, means: Floats) -> tuple[Floats, Floats]:
+    odds = rates.contact * rates.susceptibility
+    reach = np.empty((len(declaration.groups), len(declaration.layers)))
+    for index, layer in enumerate(declaration.layers):
+        if isinstance(layer, Mixing):
+            odds[index] *= layer.matrix * means
+            bound = odds[index].sum(axis=1)
+        else:
+            bound = odds[index].max(axis=1)
+        odds[index] = _ratio(odds[index], bound[:, None])
+        reach[:, index] = layer.share * bound
+    return reach, odds
+
+
+def _policy(declaration: Declaration, rates: Rates) -> Any:
+    vaccination = declaration.vaccination
+    return _table(
+        world.POLICY,
+        1,
+        dispersion=declaration.variation.infectiousness or 0.0,
+        sensitivity=rates.sensitivity,
+        test_delay=rates.test_delay,
+        test_limit=rates.test_limit,
+        isolation_days=rates.isolation_days,
+        household_days=rates.household_days,
+        trace_days=rates.trace_days,
+        doses=rates.doses,
+        vaccine_coverage=rates.vaccine_coverage,
+        vaccinated=vaccination.destination if vaccination else 0,
+        daily=declaration.daily,
+        sealed=(rates.effect == 1).all(),
+        clocks=needs_clocks(declaration),
+        passing_flags=rates.isolate[:, list(declaration.susceptible_states)].any(),
+    )[0]
+
+
+def needs_clocks(declaration: Declaration) -> bool:
+    return bool(declaration.testing or declaration.quarantine.enter)
+
+
+def _states(declaration: Declaration, rates: Rates) -> Any:
+    testing, vaccination = declaration.testing, declaration.vaccination
+    states = np.arange(len(declaration.states))
+    origins = sorted(move.origin for move in declaration.transitions)
+    table = _table(
+        world.STATE,
+        len(states),
+        beds=np.where(np.isin(states, declaration.limited_states), rates.beds + 1e-9, math.inf),
+        first_exit=np.searchsorted(origins, states, "left"),
+        end_exit=np.searchsorted(origins, states, "right"),
+        susceptible=np.isin(states, declaration.susceptible_states),
+        infected=np.isin(states, declaration.infected_states),
+        detected=np.isin(states, testing.detects if testing else []),
+        vaccinable=np.isin(states, vaccination.origins if vaccination else []),
+    )
+    for state, dwell in declaration.dwell.items():
+        table["dwell"][state], table["shape"][state] = _LAWS[dwell.distribution], dwell.shape
+        if dwell.distribution == "weibull":
+            table["scale"][state] = 1 / math.gamma(1 + 1 / dwell.shape)
+    return table
+
+
+def _pools(declaration: Declaration) -> list[int]:
+    """The priority groups have a pool each, in their order, and all others share the last."""
+    first = declaration.vaccination.priority if declaration.vaccination else ()
+    last = len(declaration.groups) - 1
+    return [first.index(group) if group in first else last for group in range(last + 1)]
+
+
+def _overflow(declaration: Declaration) -> Floats:
+    fates = np.zeros((len(declaration.states),) * 2)
+    for state, capacity in declaration.capacity.items():
+        fates[state, list(capacity.overflow)] = list(capacity.overflow.values())
+    return fates
+
+
+def _damping(declaration: Declaration, rates: Rates) -> Any:
+    program = []
+    for kind, argument in declaration.damping.steps if declaration.damping else ():
+        if kind == "name" and argument in declaration.states:
+            kind, argument = "count", declaration.states.index(str(argument))
+        elif kind == "name" and argument == "t":
+            kind, argument = "time", 0
+        elif kind == "name":
+            kind, argument = "number", rates.values[str(argument)]
+        program.append((OPERATIONS.index(kind), float(argument)))
+    return np.array(program, world.STEP)

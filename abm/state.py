@@ -1,0 +1,113 @@
+"""Makes, enlarges and packs the arrays of a run. The kernel itself never allocates."""
+
+from typing import Any
+
+import numpy as np
+
+from abm.kernel import calendar
+from abm.kernel import world as kinds
+from abm.kernel.world import Contacts, Morning, Rows, Rules, World
+from abm.rules import needs_clocks
+from mean_field.declaration import Declaration
+from mean_field.expressions import MAX_LENGTH
+
+
+def new_world(
+    declaration: Declaration, contacts: Contacts, rules: Rules, key: int, logging: int
+) -> World:
+    """Everybody in the first state, on day 0, with no clock running."""
+    size, groups, states = declaration.size, len(declaration.groups), len(declaration.states)
+    run = np.zeros(1, kinds.RUN)[0]
+    run["key"], run["horizon"], run["logging"] = key, declaration.days, logging
+    people = _records(size, kinds.PERSON)
+    for group in range(1, groups):
+        people["group"][contacts.group_starts[group] : contacts.group_starts[group + 1]] = group
+    rows = _rows(declaration.days, groups, states)
+    rows.counts[0, :, 0] = declaration.group_sizes
+    return World(
+        run=run,
+        people=people,
+        clocks=_records(size if needs_clocks(declaration) else 0, kinds.CLOCKS),
+        totals=rows.counts[0].sum(axis=0),
+        freed=np.zeros(states, np.int64),
+        doses_given=np.zeros(groups, np.int64),
+        stack=np.empty(MAX_LENGTH),
+        log=np.empty(0, kinds.MOVE),
+        earlier=np.zeros((groups, states), kinds.STAGE),
+        changes=np.zeros((groups, states), np.uint8),
+        rules=rules,
+        contacts=contacts,
+        queue=calendar.new_queue(size),
+        rows=rows,
+        morning=new_morning(declaration, contacts),
+    )
+
+
+def _records(count: int, dtype: np.dtype[Any]) -> Any:
+    """Zeros, placed so that no record lies across two cache lines."""
+    raw = np.zeros((count + 1) * dtype.itemsize, np.uint8)
+    skip = -raw.__array_interface__["data"][0] % dtype.itemsize
+    return raw[skip : skip + count * dtype.itemsize].view(dtype)
+
+
+def _rows(days: int, groups: int, states: int) -> Rows:
+    by_state = np.zeros((3, days + 1, groups, states), np.int64)
+    by_group = np.zeros((5, days + 1, groups), np.int64)
+    return Rows(*by_state, *by_group, np.zeros((days + 1, groups)))  # type: ignore[call-arg]
+
+
+def new_morning(declaration: Declaration, contacts: Contacts) -> Morning:
+    size, groups = (declaration.size, len(declaration.groups)) if declaration.daily else (0, 0)
+    return Morning(
+        exposures=np.zeros(size if len(contacts.neighbours) else 0, kinds.EXPOSURE),
+        sources=np.empty(size, np.int32),
+        source_starts=np.empty(groups + 1, np.int64),
+        fastest=np.empty(groups),
+        shed=np.empty((groups, 2, len(declaration.infections))),
+        force=np.empty((groups, 2, len(declaration.states))),
+        moves=np.empty(size + 1, kinds.MOVE),
+    )
+
+
+def with_clocks(world: World) -> World:
+    if len(world.clocks):
+        return world
+    return world._replace(clocks=_records(len(world.people), kinds.CLOCKS))
+
+
+def with_room(world: World, events: int, moves: int) -> World:
+    """Room for this many more events in the queue, and moves in the log."""
+    events += int(world.queue.at["size"])
+    if events > len(world.queue.heap):
+        world = world._replace(queue=calendar.with_room(world.queue, events + events // 2))
+    logged = int(world.run["logged"])
+    if world.run["logging"] and logged + moves > len(world.log):
+        world = world._replace(log=calendar.lengthened(world.log[:logged], 2 * logged + moves))
+    return world
+
+
+def with_days(world: World, days: int) -> World:
+    rows = _rows(days, *world.rows.counts.shape[1:])
+    for new, old in zip(rows, world.rows, strict=True):
+        new[: len(old)] = old
+    world.run["horizon"] = days
+    return world._replace(rows=rows)
+
+
+def packed(world: World) -> World:
+    """Without the spare room, for pickling."""
+    empty = Morning(*(scratch[:0] for scratch in world.morning))
+    log = world.log[: world.run["logged"]]
+    return world._replace(queue=calendar.trimmed(world.queue), log=log, morning=empty)
+
+
+def unpacked(world: World, declaration: Declaration) -> World:
+    def writable(record: Any) -> Any:
+        return np.array([record], record.dtype)[0]
+
+    queue = world.queue._replace(at=writable(world.queue.at))
+    return world._replace(
+        run=writable(world.run),
+        queue=calendar.with_room(queue, int(queue.at["size"])),
+        morning=new_morning(declaration, world.contacts),
+    )
