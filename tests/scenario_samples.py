@@ -111,3 +111,14 @@ def _plain(value):
     if isinstance(value, tuple | list):
         return [_plain(entry) for entry in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def schema_entries(schema, path=""):
+    """Each dotted key of a JSON Schema with its entry. * is any name, or any place in a list."""
+    for option in schema.get("anyOf", [schema]):
+        for name, entry in option.get("properties", {}).items():
+            yield path + name, entry
+            yield from schema_entries(entry, f"{path}{name}.")
+        for inner in (option.get("additionalProperties"), option.get("items")):
+            if inner:
+                yield from schema_entries(inner, f"{path}*.")

@@ -166,7 +166,8 @@ class Intervention(Table):
     @model_validator(mode="before")
     @classmethod
     def _triggers_watch_from_the_start(cls, given: Any) -> Any:
-        return {"from": 0, **given} if isinstance(given, Mapping) and "trigger" in given else given
+        watches = isinstance(given, Mapping) and given.get("trigger") is not None
+        return {"from": 0, **given} if watches else given
 
     @model_validator(mode="after")
     def _repeats_need_an_end(self) -> Self:
