@@ -31,6 +31,7 @@ def test_the_report_has_every_row_and_figure_without_outside_files(tmp_path, cap
     assert len(re.findall('<span class="(?:good|bad|muted)">', page)) == len(table)
     assert page.count("<figure>") == 28
     assert "no independent proof" in page
+    assert re.search(r"preset chile:\s*<code>beta = 0.2704", page)
     assert '<td class="number">53,440</td>\n<td class="number">53,199</td>' in page
     assert "report.html" in capsys.readouterr().out
 
