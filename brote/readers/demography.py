@@ -62,7 +62,7 @@ def read_matrix(
     """
     whole = group_table(read_grid(Path(path), encoding=encoding, sheet=sheet))
     table = whole.where(where)
-    if (square := square_layout(table)) is not None:
+    if column is None and (square := square_layout(table)) is not None:
         person, values = square
         contacts = [table.names[position] for position in values]
         people = contacts if person is None else own_spelling(table, person, contacts)

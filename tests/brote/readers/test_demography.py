@@ -39,6 +39,13 @@ def test_rows_are_the_people_who_have_the_contacts(file, text):
     assert matrix.to_numpy().tolist() == [[1, 2], [3, 4]]
 
 
+def test_a_named_column_makes_a_matrix_long(file):
+    path = file("wave,age,contact_age,a,b\n" + "".join(f"a,{pair},9\n" for pair in PAIRS))
+    assert read_matrix(path, column="a").to_numpy().tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(InputError, match="not a contact matrix"):
+        read_matrix(file(",a,b\na,1,2\nb,3,4\n"), column="a")
+
+
 def test_settings_are_summed_and_countries_are_not(file):
     path = file(LONG)
     assert read_matrix(path, where={"country": "peru", "setting": "home"}).loc["5+", "0-4"] == 3
