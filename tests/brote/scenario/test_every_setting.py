@@ -112,7 +112,11 @@ CHANGES = [
     ("contacts.net.header", True, EDGES | {"contacts.net.path": "bare.csv"}),
     ("contacts.net.decimal", ",", EDGES | {"contacts.net.weight": "b"}),
     ("contacts.net.encoding", "cp1252", EDGES | {"contacts.x": EDGES["contacts.net"]}),
-    ("contacts.net.sheet", "two", EDGES | {"contacts.net.path": "edges.xlsx", "contacts.net.sheet": "one"}),
+    (
+        "contacts.net.sheet",
+        "two",
+        EDGES | {"contacts.net.path": "edges.xlsx", "contacts.net.sheet": "one"},
+    ),
     ("contacts.net.timed.duration", 2000, TIMED),
     ("contacts.net.timed.unit", "minutes", TIMED),
     ("contacts.net.timed.period", 3, TIMED),
