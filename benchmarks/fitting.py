@@ -76,7 +76,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument(
-        "--coverage", action="store_true", help="the coverage, in place of the times"
+        "--coverage", action="store_true", help="the coverage, not the times"
     )
     options = parser.parse_args()
     warnings.simplefilter("ignore", brote.InputWarning)

@@ -1,5 +1,6 @@
-"""Checks on the numbers that callers pass."""
+"""Checks on the numbers and dates that callers pass."""
 
+import datetime as dt
 import math
 import numbers
 
@@ -17,3 +18,12 @@ def finite(value: object, key: str) -> float:
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{key}: expected a finite number, not {value!r}.")
     return float(value)
+
+
+def as_date(moment: object, key: str) -> dt.date:
+    """From a date, a moment of pandas or NumPy, or text such as 2020-04-15."""
+    text = str(moment)
+    try:
+        return dt.date.fromisoformat(text if isinstance(moment, str) else text[: len("2020-04-15")])
+    except ValueError:
+        raise InputError(f"{key}: {moment!r} is not a date. Write it as 2020-04-15.") from None

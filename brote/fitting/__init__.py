@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from brote.checks import as_date
 from brote.fitting.compartments import Compartments
 from brote.fitting.curves import CURVES
 from brote.fitting.plan import FreeValues, Window, make_plan
 from brote.fitting.problem import Model
 from brote.fitting.result import Fit
-from brote.fitting.series import as_date
 from brote.scenario.documents import presets
 from brote.scenario.scenario import Source, load
 from mean_field.errors import InputWarning, unknown

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from brote.checks import finite, whole
+from brote.checks import as_date, finite, whole
 from brote.fitting import three_point
 from brote.fitting.curves import Curve, Logistic, Tappe
 from brote.fitting.methods import METHODS
@@ -19,7 +19,6 @@ from brote.fitting.series import (
     Calendar,
     Moment,
     Observed,
-    as_date,
     check_kind,
     place,
     tidy,

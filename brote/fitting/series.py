@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from brote.checks import as_date
 from mean_field.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -84,15 +85,6 @@ class Calendar:
 
     def moment(self, day: int) -> int | dt.date:
         return int(day) if self.origin is None else self.origin + dt.timedelta(days=int(day))
-
-
-def as_date(moment: object, key: str) -> dt.date:
-    if isinstance(moment, dt.datetime | np.datetime64) and not pd.isna(moment):
-        return dt.date.fromisoformat(pd.Timestamp(moment).strftime("%Y-%m-%d"))
-    try:
-        return dt.date.fromisoformat(str(moment))
-    except ValueError:
-        raise InputError(f"{key}: {moment!r} is not a date. Write it as 2020-04-15.") from None
 
 
 def tidy(name: str, given: Any) -> pd.Series:
