@@ -80,6 +80,7 @@ def hold(
 
     save()
     finished = _take(tasks, arguments.jobs, results, save)
+    sys.stdout.reconfigure(encoding="utf-8")  # as in the file, whatever the locale
     print(markdown(), end="")
     if path:
         print(f"Saved in {path}. To take it up again, add --out {path}", file=sys.stderr)

@@ -127,7 +127,7 @@ def _city(size: int, seed: int, stopwatch: Stopwatch, changes: dict[str, Any]) -
     figures = epidemic.course(size, table["S"].iloc[-1], infectious)
     figures["deaths"] = float(table["D"].iloc[-1]) / size
     figures["contacts"] = _mean_contacts(_load("w3", min(size, SAMPLE_SIZE)), seed)
-    return figures | {x: float(table[x].sum()) / size for x in COUNTED_IN_CITY if x in table}
+    return figures | {x: float(table[x].sum()) / size for x in COUNTED_IN_CITY}
 
 
 def _mean_contacts(scenario: brote.Scenario, seed: int) -> float:
