@@ -1,0 +1,1 @@
+"""Whether agents tend to the curve as the population grows."""
