@@ -17,6 +17,9 @@ _HOMES = {
     "EpidemicModel": "brote.model",
     "Person": "abm.person",
     "InfectionLog": "brote.infection_log",
+    "Ensemble": "brote.ensembles.ensemble",
+    "simulate": "brote.ensembles.request",
+    "open_results": "brote.ensembles.results",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
     from abm.person import Person as Person
     from brote.curves import r0 as r0
     from brote.curves import solve as solve
+    from brote.ensembles.ensemble import Ensemble as Ensemble
+    from brote.ensembles.request import simulate as simulate
+    from brote.ensembles.results import open_results as open_results
     from brote.fitting import Fit as Fit
     from brote.fitting import fit as fit
     from brote.infection_log import InfectionLog as InfectionLog

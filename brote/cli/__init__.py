@@ -15,6 +15,8 @@ BAD_INPUT = 2
 
 # Each command's name, and its module:function under brote.cli, in the order that --help shows.
 COMMANDS = {
+    "run": "run:run",
+    "solve": "run:solve",
     "list": "presets:list_presets",
     "init": "presets:init",
     "check": "check:check",

@@ -70,7 +70,8 @@ def times(days: ArrayLike, start: dt.date | None) -> NDArray[Any]:
     """What to plot against: dates when there is a start, or else the days."""
     if start is None:
         return np.asarray(days)
-    return np.datetime64(start, "s") + (np.asarray(days) * 86_400).astype("timedelta64[s]")
+    seconds = (np.asarray(days) * 86_400).astype("timedelta64[s]")
+    return np.asarray(np.datetime64(start, "s") + seconds)
 
 
 def time_axis(ax: Axes, start: dt.date | None, most_ticks: int = 7) -> None:

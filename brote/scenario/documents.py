@@ -225,6 +225,9 @@ def override(base: Document, changes: Document) -> Document:
         merged["inferred"] = [
             key for key in base["inferred"] if lookup(merged, key) == lookup(base, key)
         ]
+    settled = _table(changes, "parameters").keys() - _table(changes, "uncertain").keys()
+    if settled.intersection(uncertain := _table(merged, "uncertain")):  # a draw would hide it
+        merged["uncertain"] = {name: law for name, law in uncertain.items() if name not in settled}
     _refuse_stray_parameters(base, changes, merged)
     return merged
 

@@ -202,6 +202,8 @@ class Scenario:
             raise InputError(
                 "extends: only a whole scenario can extend another. Move it to the top."
             )
+        for name in self._file.uncertain.keys() - self._file.parameters.keys():
+            raise unknown("uncertain", "parameter", name, self._file.parameters)
         for key, value in self.inferred.items():
             if value is None:
                 raise InputError(

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from brote.scenario.layer_schema import AnyLayer, DataFile
+from brote.scenario.uncertain_schema import Distribution
 from brote.scenario.values import (
     Amount,
     ByLayer,
@@ -188,6 +189,7 @@ class ScenarioFile(Table):
     start: Date | None = None
     days: Annotated[Count, Field(ge=1, le=MAX_DAYS)]
     parameters: Annotated[dict[str, Amount], Field(max_length=MAX_PARAMETERS)] = {}
+    uncertain: dict[str, Distribution] = {}
     model: Model
     population: Population
     groups: Annotated[dict[str, Group], Field(max_length=MAX_GROUPS)] = {}

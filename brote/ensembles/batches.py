@@ -1,0 +1,71 @@
+"""A batch: some consecutive runs of one variant, as one Parquet file in memory or on disk."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mean_field.structure import Floats
+
+FOOTER_KEY = b"brote"
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    variant: str
+    runs: range
+    drawn: Mapping[str, Floats]  # each run's draw and its values, if anything is uncertain
+    outcomes: Mapping[str, Floats]
+    content: bytes | Path
+
+    def read(self, columns: Sequence[str] | None = None) -> Any:
+        """The daily rows, as an Arrow table."""
+        source = pa.BufferReader(self.content) if isinstance(self.content, bytes) else self.content
+        with pq.ParquetFile(source) as file:
+            return file.read(columns, use_threads=False).replace_schema_metadata(None)
+
+
+def encode(
+    rows: Any,
+    stamp: str,
+    variant: str,
+    runs: range,
+    drawn: Mapping[str, Floats],
+    outcomes: Mapping[str, Floats],
+) -> Batch:
+    """All but the rows goes in the file's footer, so that one rename stores the batch whole."""
+    footer = {"stamp": stamp, "variant": variant, "first_run": runs.start, "runs": len(runs)}
+    footer |= {"drawn": _listed(drawn), "outcomes": _listed(outcomes)}
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        rows.replace_schema_metadata({FOOTER_KEY: json.dumps(footer, separators=(",", ":"))}),
+        sink,
+        compression="zstd",
+        use_dictionary=["variant", "group", "date"],
+        write_statistics=["variant", "run"],
+    )
+    return Batch(variant, runs, drawn, outcomes, sink.getvalue().to_pybytes())
+
+
+def decode(content: bytes, path: Path) -> tuple[str, Batch]:
+    """A file's stamp, and its batch."""
+    footer = json.loads(pq.read_schema(pa.BufferReader(content)).metadata[FOOTER_KEY])
+    runs = range(footer["first_run"], footer["first_run"] + footer["runs"])
+    drawn, outcomes = (
+        {name: np.array(values, dtype=float) for name, values in footer[part].items()}
+        for part in ("drawn", "outcomes")
+    )
+    return footer["stamp"], Batch(footer["variant"], runs, drawn, outcomes, path)
+
+
+def _listed(columns: Mapping[str, Floats]) -> dict[str, list[float | None]]:
+    return {
+        name: [None if math.isnan(value) else value for value in values.tolist()]
+        for name, values in columns.items()
+    }

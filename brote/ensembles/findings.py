@@ -1,0 +1,123 @@
+"""All that a results folder tells of a scenario: its curves, any ensemble, and their agreement."""
+
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from brote import tables
+from brote.curves import declaration_of
+from brote.ensembles import outcomes
+from brote.scenario.scenario import Scenario
+from brote.twin import Note, twin_notes
+from mean_field import solver
+from mean_field.errors import InputError, InputWarning, unknown
+from mean_field.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from brote.convergence.noise import Agreement
+    from brote.ensembles.ensemble import Ensemble
+
+
+class Findings:
+    def __init__(
+        self,
+        scenario: Scenario,
+        ensemble: "Ensemble | None" = None,
+        *,
+        baseline: str | int | None = None,
+        homogeneous: bool = False,
+        by_group: bool = False,
+    ) -> None:
+        self.scenario, self.ensemble, self.variants = scenario, ensemble, scenario.each_variant()
+        self.baseline = checked_baseline(scenario, baseline)
+        self.homogeneous = homogeneous
+        self.by_group = ensemble.by_group if ensemble else by_group
+        self._unsolved: dict[str, str] = {}
+
+    @cached_property
+    def curves(self) -> dict[str, Trajectory]:
+        """Beside agents, they start from the same whole numbers, and one may be missing."""
+        curves = {}
+        for name, variant in self.variants.items():
+            declaration = declaration_of(variant, self.homogeneous)
+            try:
+                curves[name] = solver.solve(declaration.rounded() if self.ensemble else declaration)
+            except InputError as error:
+                if self.ensemble is None:
+                    raise
+                warnings.warn(f"Variant {name} has no curve. {error}", InputWarning, stacklevel=2)
+                self._unsolved[name] = str(error)
+        return curves
+
+    def curve(self, variant: str) -> dict[str, NDArray[Any]]:
+        """Its columns, by day."""
+        if variant not in self.curves:
+            return {}
+        return self.curves[variant].columns(self.variants[variant].declaration)
+
+    def curve_table(self) -> pd.DataFrame:
+        return tables.stacked(
+            [
+                tables.table(self.variants[name], curve, by_group=self.by_group)
+                for name, curve in self.curves.items()
+            ]
+        )
+
+    @cached_property
+    def equations(self) -> dict[str, dict[str, float]]:
+        """By variant, the curve's outcomes."""
+        found: dict[str, dict[str, float]] = {name: {} for name in self.variants}
+        for name, curve in self.curves.items():
+            declaration = declaration_of(self.variants[name], self.homogeneous)
+            found[name] = outcomes.of_trajectory(self.variants[name], curve, declaration)
+        return found
+
+    @cached_property
+    def agents(self) -> dict[str, dict[str, dict[str, float]]]:
+        """By variant and outcome, the row of the ensemble's summary."""
+        return self._nested(self.ensemble.summary() if self.ensemble else None)
+
+    @cached_property
+    def differences(self) -> dict[str, dict[str, dict[str, float]]]:
+        """By variant and outcome, the row of the comparison with the baseline."""
+        if self.ensemble is None:
+            return self._nested(None)
+        return self._nested(self.ensemble.compare(self.baseline).drop(columns="baseline"))
+
+    @cached_property
+    def agreement(self) -> "dict[str, Agreement]":
+        """Left unjudged when the runs have other parameters than the curve."""
+        if self.ensemble is None or self.ensemble.drawn_keys:
+            return {}
+        from brote.convergence.noise import within_noise
+
+        found = {}
+        for name, curve in self.curves.items():
+            states = self.variants[name].states
+            runs = np.empty((self.ensemble.run_count, len(curve.counts), len(states)))
+            for place, (_, values) in enumerate(self.ensemble.each_array(name, states)):
+                runs[..., place] = values
+            found[name] = within_noise(runs, curve.counts.sum(axis=1))
+        return found
+
+    def twin(self, variant: str) -> list[Note]:
+        if variant not in self.curves:
+            return [Note("model", "left out", self._unsolved[variant])]
+        return twin_notes(self.variants[variant], self.homogeneous)
+
+    def _nested(self, table: pd.DataFrame | None) -> dict[str, dict[str, dict[str, float]]]:
+        nested: dict[str, dict[str, dict[str, float]]] = {name: {} for name in self.variants}
+        for row in [] if table is None else table.to_dict("records"):
+            nested[row.pop("variant")][row.pop("outcome")] = row
+        return nested
+
+
+def checked_baseline(scenario: Scenario, baseline: str | int | None) -> str:
+    name = scenario.variants[0] if baseline is None else str(baseline)
+    if name not in scenario.variants:
+        raise unknown("baseline", "variant", name, scenario.variants)
+    return name

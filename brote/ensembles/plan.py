@@ -1,0 +1,162 @@
+"""What an ensemble runs, and how one batch of it is run. A plan is all that a worker needs."""
+
+import datetime as dt
+import itertools
+import threading
+from collections.abc import Mapping, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+import abm
+from abm.simulation import Simulation
+from brote import tables
+from brote.ensembles import batches, outcomes
+from brote.ensembles.batches import Batch
+from brote.ensembles.uncertainty import RUNS_PER_DRAW, Uncertainty
+from brote.scenario.scenario import Scenario
+from mean_field.declaration import Declaration
+from mean_field.errors import InputError
+from mean_field.structure import Floats
+from mean_field.trajectory import Trajectory
+
+# A batch is a fraction of a second's work: enough to hide its overhead, and little to lose.
+PERSON_YEARS_PER_BATCH = 500_000
+CELLS_PER_BATCH = 500_000
+# A run heeds Ctrl-C between stretches of this much work.
+PERSON_DAYS_PER_STRETCH = 20_000_000
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    declaration: Declaration
+    start: dt.date | None = None
+    deaths: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Variant":
+        return cls(scenario.declaration, scenario.start, scenario.death_states)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    variants: Mapping[str, Variant]
+    seed: int
+    by_group: bool = False
+    uncertainty: Uncertainty | None = None
+    engine: object = abm.ENGINE_VERSION
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The counts of all variants. Every file has them all, so that they read as one table."""
+        each = (count_columns(variant.declaration) for variant in self.variants.values())
+        return list(dict.fromkeys(itertools.chain.from_iterable(each)))
+
+    def batch_size(self, name: str) -> int:
+        declaration = self.variants[name].declaration
+        person_years = declaration.size * max(declaration.days / 365, 1)
+        cells = (declaration.days + 1) * len(declaration.groups) * len(self.columns)
+        return max(1, int(min(PERSON_YEARS_PER_BATCH / person_years, CELLS_PER_BATCH / cells)))
+
+
+def count_columns(declaration: Declaration) -> list[str]:
+    nothing = np.zeros((1, 1, len(declaration.states)))
+    return list(Trajectory(*(nothing for _ in fields(Trajectory))).columns(declaration))
+
+
+def run_batch(
+    plan: Plan, name: str, runs: range, stamp: str, stop: threading.Event | None = None
+) -> Batch:
+    if plan.engine != abm.ENGINE_VERSION:
+        raise InputError(
+            f"executor: a worker has engine version {abm.ENGINE_VERSION}, not {plan.engine}. "
+            "Install the same Brote on every worker."
+        )
+    if plan.uncertainty is None:
+        drawn: dict[str, Floats] = {}
+        counts, found = _run_all(plan, name, plan.variants[name], runs, stop)
+    else:
+        drawn, counts, found = _run_draws(plan, plan.uncertainty, name, runs, stop)
+    return batches.encode(_rows(plan, name, runs, counts), stamp, name, runs, drawn, found)
+
+
+def _run_draws(
+    plan: Plan, uncertainty: Uncertainty, name: str, runs: range, stop: threading.Event | None
+) -> tuple[Arrays, ...]:
+    parts = []
+    for draw, sharing in itertools.groupby(runs, lambda run: run // RUNS_PER_DRAW):
+        values, numbers = uncertainty.values(name, draw), list(sharing)
+        variant = Variant.of(uncertainty.variant(name, values))
+        drawn = {
+            key: np.full(len(numbers), x, float) for key, x in {"draw": draw, **values}.items()
+        }
+        parts.append((drawn, *_run_all(plan, name, variant, numbers, stop)))
+    return tuple(
+        {key: np.concatenate([each[key] for each in kind]) for key in kind[0]}
+        for kind in zip(*parts, strict=True)
+    )
+
+
+def _run_all(
+    plan: Plan, name: str, variant: Variant, runs: Sequence[int], stop: threading.Event | None
+) -> tuple[Arrays, Arrays]:
+    """The table's counts, and the outcomes."""
+    declaration = variant.declaration
+    joined = _end_to_end([_run(declaration, plan.seed, name, run, stop) for run in runs])
+    totals = {key: x.reshape(len(runs), -1) for key, x in joined.columns(declaration).items()}
+    counts = joined.columns(declaration, by_group=True) if plan.by_group else totals
+    found = outcomes.of_runs(declaration, variant.deaths, totals)
+    return {key: values.ravel() for key, values in counts.items()}, found
+
+
+def _run(
+    declaration: Declaration, seed: int, name: str, run: int, stop: threading.Event | None
+) -> Trajectory:
+    stretch = max(1, PERSON_DAYS_PER_STRETCH // declaration.size)
+    where = f"In run {run} of variant {name}, with seed {seed}."
+    try:
+        simulation = Simulation(declaration, seed, run)
+        for day in range(0, declaration.days, stretch):
+            if stop and stop.is_set():
+                raise CancelledError
+            simulation.advance(min(day + stretch, declaration.days))
+        return simulation.trajectory()
+    except InputError as error:
+        raise InputError(f"{error} ({where})") from None
+    except Exception as error:
+        error.add_note(where)
+        raise
+
+
+def _end_to_end(trajectories: list[Trajectory]) -> Trajectory:
+    """Many runs as one long one, so that a batch's columns are made in one go."""
+    first = trajectories[0]
+    parts = [part.name for part in fields(first) if getattr(first, part.name) is not None]
+    joined = {part: np.concatenate([getattr(x, part) for x in trajectories]) for part in parts}
+    return replace(first, **joined)
+
+
+def _rows(plan: Plan, name: str, runs: range, counts: Arrays) -> Any:
+    variant = plan.variants[name]
+    groups = [group.name for group in variant.declaration.groups] if plan.by_group else [""]
+    days = np.arange(variant.declaration.days + 1).repeat(len(groups))
+    day = np.tile(days, len(runs))
+    columns = {"variant": pa.repeat(name, len(day)), "run": np.repeat(runs, len(days)), "day": day}
+    if variant.start:
+        columns["date"] = tables.dates(variant.start, day)
+    elif any(other.start for other in plan.variants.values()):
+        columns["date"] = pa.nulls(len(day), pa.timestamp("s"))
+    if plan.by_group:
+        columns["group"] = pa.array(groups).take(np.arange(len(day)) % len(groups))
+    for column in plan.columns:
+        kind = np.float64 if column == "quarantine_days" else np.int64
+        values = counts[column] if column in counts else np.zeros(len(day))
+        columns[column] = values.astype(kind, copy=False)
+    return pa.table(columns)

@@ -1,0 +1,184 @@
+"""`brote.simulate`: what was asked for, checked, and then run."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import abm
+from brote import folders
+from brote.checks import whole
+from brote.ensembles import results
+from brote.ensembles.ensemble import Ensemble
+from brote.ensembles.findings import Findings
+from brote.ensembles.outcomes import is_chance
+from brote.ensembles.plan import Plan, Variant
+from brote.ensembles.store import Store
+from brote.ensembles.uncertainty import Draws, uncertainty_of
+from brote.ensembles.workers import Progress, Workers, fill, workers_for
+from brote.folders import Folder
+from brote.scenario.scenario import Source, load
+from mean_field.declaration import Declaration
+from mean_field.errors import InputError, InputWarning
+
+RUNS = 10
+MAX_RUNS = 1_000_000
+MAX_SEED = 2**63 - 1
+MAX_WORKERS = 4096
+# When a precision is asked for: the runs of the first round, and by default of the last.
+FIRST_ROUND, LAST_ROUND = 40, 10_000
+
+
+def simulate(
+    scenario: Source,
+    *,
+    runs: int | None = None,
+    seed: int = 1,
+    workers: int | None = None,
+    precision: float | None = None,
+    draws: Draws | None = None,
+    by_group: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    executor: Any = None,
+    progress: Progress | None = None,
+) -> Ensemble:
+    """Runs the agents of every variant. The result does not depend on the workers.
+
+    Args:
+        scenario: A scenario, a preset's name, a path or a dict.
+        runs: Runs of each variant; 10 by default. With `precision`, the most to run.
+        seed: Run k of a seed is always the same, however many runs there are.
+        workers: Runs at a time. By default, as many as the cores and the memory allow.
+        precision: Add runs until the 95% interval of each chance is within this much, and those
+            of the mean peaks and deaths are within this share of them.
+        draws: A DataFrame or a file of uncertain values, such as a fit's draws, with a column for
+            each dotted key.
+        by_group: Give each group its own rows in `runs`.
+        out: A results folder. Runs are stored as they finish, and the same call resumes.
+        overwrite: Replace what Brote wrote in that folder before.
+        executor: A Dask Client or a `concurrent.futures.Executor`, in place of `workers`.
+        progress: Called with the runs done and the runs in all.
+    """
+    request = Request(scenario, runs, seed, precision, draws, by_group)
+    with request.workers(workers, executor) as pool:
+        if out is None:
+            return request.run(pool, progress)
+        with request.claim(out, overwrite=overwrite) as folder:
+            ensemble = request.run(pool, progress, folder)
+            results.write(folder, Findings(request.scenario, ensemble))
+            return ensemble
+
+
+def run_declarations(
+    declarations: Mapping[str, Declaration],
+    runs: int,
+    seed: int,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    deaths: tuple[str, ...] = (),
+) -> Store:
+    """Paired runs of models that no scenario describes. See the store's `arrays` and `outcomes`."""
+    variants = {name: Variant(each, deaths=deaths) for name, each in declarations.items()}
+    plan, store = Plan(variants, whole(seed, "seed", 0, MAX_SEED)), Store(variants)
+    with workers_for(plan, _checked_workers(workers), None) as pool:
+        fill(store, plan, whole(runs, "runs", 1, MAX_RUNS), pool, progress)
+    return store
+
+
+class Request:
+    def __init__(
+        self,
+        source: Source,
+        runs: int | None,
+        seed: int,
+        precision: float | None,
+        draws: Draws | None,
+        by_group: bool,
+    ) -> None:
+        self.scenario = load(source)
+        if precision is not None and not (isinstance(precision, Real) and 0 < precision < 1):
+            raise InputError(f"precision: {precision!r} is not between 0 and 1. For 2%, give 0.02.")
+        default = RUNS if precision is None else LAST_ROUND
+        self._runs = default if runs is None else whole(runs, "runs", 1, MAX_RUNS)
+        self._precision, seed = precision, whole(seed, "seed", 0, MAX_SEED)
+        uncertainty = uncertainty_of(self.scenario, seed, draws)
+        self._draws = None if uncertainty is None else uncertainty.table
+        variants = {name: Variant.of(each) for name, each in self.scenario.each_variant().items()}
+        self._plan = Plan(variants, seed, bool(by_group), uncertainty)
+
+    @contextmanager
+    def workers(self, count: int | None, executor: Any) -> Iterator[Workers]:
+        with workers_for(self._plan, _checked_workers(count), executor) as pool:
+            yield pool
+
+    @contextmanager
+    def claim(
+        self, out: str | os.PathLike[str] | None, name: str = "", *, overwrite: bool = False
+    ) -> Iterator[Folder]:
+        draws = None if self._draws is None else self._draws.to_csv(lineterminator="\n")
+        work = {
+            "scenario": folders.fingerprint(self.scenario),
+            "seed": self._plan.seed,
+            "engine_version": abm.ENGINE_VERSION,
+            "choice_of_rows": "by group" if self._plan.by_group else "totals",
+            "set_of_draws": draws and folders.digest(draws),
+        }
+        with folders.claim(out, "run", name, work, overwrite=overwrite) as folder:
+            folder.write_scenario(self.scenario)
+            if self._draws is not None:
+                folder.write_table(results.DRAWS, self._draws)
+            yield folder
+
+    def run(
+        self, workers: Workers, progress: Progress | None, folder: Folder | None = None
+    ) -> Ensemble:
+        plan, store = self._plan, Store(self.scenario.variants, folder.work if folder else None)
+        if folder:
+            store.resume(folder)
+        count = self._runs if self._precision is None else min(FIRST_ROUND, self._runs)
+        while True:
+            if folder:
+                folder.note("runs", count)
+            fill(store, plan, count, workers, progress)
+            ensemble = Ensemble(self.scenario, plan.seed, count, store)
+            if count == (count := self._next_count(ensemble)):
+                return ensemble
+
+    def _next_count(self, ensemble: Ensemble) -> int:
+        """From the runs alone, so a resumed ensemble stops where an unbroken one does."""
+        count = ensemble.run_count
+        if self._precision is None:
+            return count
+        excess, worst = _imprecision(ensemble.summary(), self._precision)
+        if excess <= 1:
+            return count
+        if count == self._runs:
+            warnings.warn(
+                f"precision: after {count:,} runs {worst} is not yet that precise. Raise runs.",
+                InputWarning,
+                stacklevel=4,
+            )
+        growth = min(max(excess**2, 1.2), 2)
+        return min(10 * math.ceil(count * growth / 10), self._runs)
+
+
+def _imprecision(summary: pd.DataFrame, precision: float) -> tuple[float, str]:
+    """How many times too wide the widest interval is, and whose it is."""
+    chances = summary.outcome.map(is_chance)
+    judged = chances | summary.outcome.str.match("deaths$|peak_")
+    allowed = np.where(chances, precision, np.maximum(precision * summary["mean"], 0.5))  # people
+    reach = np.maximum(summary.high - summary["mean"], summary["mean"] - summary.low)
+    excess = (reach.fillna(math.inf) / allowed).where(judged, 0)
+    worst = summary.loc[excess.idxmax()]
+    return min(float(excess.max()), 1e6), f"{worst.outcome} of variant {worst.variant}"
+
+
+def _checked_workers(count: int | None) -> int | None:
+    return None if count is None else whole(count, "workers", 1, MAX_WORKERS)

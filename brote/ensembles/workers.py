@@ -1,0 +1,122 @@
+"""Runs a plan's missing batches, on this machine's threads or on any executor."""
+
+import heapq
+import itertools
+import math
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NamedTuple
+
+from abm import compiling, memory
+from brote.ensembles.batches import Batch
+from brote.ensembles.plan import Plan, run_batch
+from brote.ensembles.store import Store
+from mean_field.errors import InputError
+
+MEMORY_SHARE = 0.7  # of what is free, for the default number of workers
+QUEUED_ELSEWHERE = 256  # batches handed to an executor whose size is unknown
+SECONDS_BETWEEN_LOOKS = 1.0  # on Windows, Ctrl-C does not end an endless wait
+
+Progress = Callable[[int, int], None]
+
+
+class Workers(NamedTuple):
+    submit: Callable[[str, range, str], Future[Batch]]  # variant, runs and stamp
+    size: Callable[[], int]  # a cluster's may change
+
+
+def workers_for(plan: Plan, workers: int | None, executor: Any) -> AbstractContextManager[Workers]:
+    if executor is None:
+        return _threads(plan, _thread_count(plan, workers))
+    if workers is not None:
+        raise InputError("workers: an executor or a scheduler brings its own. Give only one.")
+    if isinstance(executor, Executor):
+        return _borrowed(plan, executor)
+    from brote.ensembles import cluster
+
+    return cluster.workers_of(executor, plan)
+
+
+def fill(store: Store, plan: Plan, count: int, workers: Workers, progress: Progress | None) -> None:
+    """Runs what the store lacks of each variant's first `count` runs. Stops at a failure."""
+    gaps = {name: list(store.missing(name, count)) for name in plan.variants}
+    left, total = sum(len(gap) for each in gaps.values() for gap in each), count * len(gaps)
+    waiting = _batches(plan, gaps, most=math.ceil(left / workers.size()))
+    running: set[Future[Batch]] = set()
+    try:
+        while left:
+            if progress:
+                progress(total - left, total)
+            room = max(2 * workers.size() - len(running), 0)
+            running |= {workers.submit(*x, store.stamp) for x in itertools.islice(waiting, room)}
+            done, running = wait(running, SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED)
+            for future in sorted(done, key=_failed):  # so that what succeeded is kept
+                batch = future.result()
+                store.add(batch)
+                left -= len(batch.runs)
+    finally:
+        for future in running:
+            future.cancel()
+    if progress:
+        progress(total, total)
+
+
+def _failed(future: Future[Batch]) -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
+def _batches(plan: Plan, gaps: dict[str, list[range]], most: int) -> Iterator[tuple[str, range]]:
+    """By run and not by variant, so that an interrupted ensemble has pairs to compare."""
+
+    def of_variant(name: str) -> Iterator[tuple[str, range]]:
+        size = min(plan.batch_size(name), most)
+        for gap in gaps[name]:
+            yield from ((name, gap[start : start + size]) for start in range(0, len(gap), size))
+
+    return heapq.merge(*map(of_variant, gaps), key=lambda batch: batch[1].start)
+
+
+def _thread_count(plan: Plan, asked: int | None) -> int:
+    declarations = (variant.declaration for variant in plan.variants.values())
+    largest = max(declarations, key=memory.bytes_needed)
+    fitting = MEMORY_SHARE * memory.available_memory() / memory.bytes_needed(largest)
+    count = asked or max(1, min(_cores(), int(fitting)))
+    memory.check_memory(largest, count)
+    return count
+
+
+def _cores() -> int:
+    """A batch system may grant only some of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _threads(plan: Plan, count: int) -> Iterator[Workers]:
+    """Threads share the networks, and cannot outlive the command. The kernel releases the GIL."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(count, "brote") as pool:
+
+        def submit(name: str, runs: range, stamp: str) -> Future[Batch]:
+            compiling.warm_up(_announce)  # only now, since a finished folder needs no kernel
+            return pool.submit(run_batch, plan, name, runs, stamp, stop)
+
+        try:
+            yield Workers(submit, lambda: count)
+        finally:
+            stop.set()
+
+
+def _announce(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _borrowed(plan: Plan, executor: Executor) -> Iterator[Workers]:
+    yield Workers(
+        lambda name, runs, stamp: executor.submit(run_batch, plan, name, runs, stamp),
+        lambda: QUEUED_ELSEWHERE,
+    )

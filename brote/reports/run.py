@@ -1,0 +1,213 @@
+"""The report of `brote run` and `brote solve`: the planner's figures first."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from brote.ensembles import outcomes
+from brote.ensembles.findings import Findings
+from brote.language import _, format_date, format_day, format_list, format_number, format_percent
+from brote.reports import run_answers, run_topics, style
+from brote.reports.page import render
+from brote.reports.run_figures import MOST_VARIANTS, Panels
+from brote.reports.run_topics import Topic, Topics, state_label
+from brote.twin import status_label
+
+MOST_STATES = 12  # that get a figure or a table of their own
+
+
+class Picture(NamedTuple):
+    source: str
+    alt: str
+
+
+class Section(NamedTuple):
+    title: str
+    state: str | None  # whose figure goes with it
+    topics: list[Topic]
+
+
+def page(findings: Findings, command: str = "") -> str:
+    lead, further = _sections(findings)
+    first = next(iter(findings.variants.values()))
+    if len(findings.variants) == 1:
+        shown = list(dict.fromkeys([*run_topics.lead_states(findings.variants), *first.states]))
+        drawn, each = shown[:MOST_STATES], []
+    else:
+        drawn = [section.state for section in lead if section.state]
+        each = run_topics.lead_states(findings.variants) if findings.ensemble else []
+    declarations = [variant.declaration for variant in findings.variants.values()]
+    panels = Panels(findings, list(dict.fromkeys([*drawn, *each])))
+    return render(
+        "run.html",
+        **_common(findings, lead, further),
+        pictures={x: _picture(findings, panels.all_variants(x), x) for x in drawn},
+        details=list(_details(findings, panels, each)),
+        differences=list(_differences(findings)),
+        uncertainty=_uncertainty(findings),
+        twin=_twin(findings),
+        inferred=_inferred(findings),
+        minor_outbreak=outcomes.minor_outbreak(first.size),
+        has_beds=bool(run_topics.bed_states(findings.variants)),
+        has_measures=any(map(outcomes.scheduled_stretches, declarations)),
+        none_died_out=set(run_answers.chances_of_dying_out(findings)) == {0},
+        most_variants=MOST_VARIANTS,
+        command=command,
+    )
+
+
+def notebook_view(findings: Findings) -> str:
+    return render("run_notebook.html", **_common(findings, _sections(findings)[0], []))
+
+
+def _common(findings: Findings, lead: list[Section], further: list[Topic]) -> dict[str, Any]:
+    scenario, ensemble = findings.scenario, findings.ensemble
+    return {
+        "title": _(scenario.title) if scenario.title else _("Results"),
+        "description": scenario.file.description and _(scenario.file.description),
+        "source": scenario.file.source,
+        "facts": list(_facts(findings)),
+        "runs": ensemble.run_count if ensemble else 0,
+        "engines": [_("Equations"), _("Agents")] if ensemble else [_("Equations")],
+        "answers": list(run_answers.answers(findings)),
+        "agreement": run_answers.agreement(findings),
+        "variants": run_topics.descriptions(findings.variants),
+        "colours": {name: style.line(i)["color"] for i, name in enumerate(findings.variants)},
+        "baseline": findings.baseline,
+        "lead": lead,
+        "further": further,
+    }
+
+
+def _facts(findings: Findings) -> Iterator[str]:
+    variants = findings.variants.values()
+    sizes = dict.fromkeys(format_number(size, 0) for size in sorted(x.size for x in variants))
+    yield _("{count} people").format(count=format_list(sizes))
+    for start, days in dict.fromkeys((x.start, x.days) for x in variants):
+        if start:
+            yield run_topics.span(format_date(start), format_day(days, start))
+        else:
+            yield _("{count} days").format(count=format_number(days, 0))
+    if ensemble := findings.ensemble:
+        yield _("runs of each variant: {count}").format(count=format_number(ensemble.run_count, 0))
+        yield _("seed {seed}").format(seed=ensemble.seed)
+
+
+def _sections(findings: Findings) -> tuple[list[Section], list[Topic]]:
+    """What leads the report, and what follows under one heading."""
+    topics, variants = Topics(findings), findings.variants
+    first, with_beds = next(iter(variants.values())), run_topics.bed_states(variants)
+    lead, further = [], []
+    for state in with_beds:
+        own = [topics.peak(_("Peak"), state)]
+        own.append(topics.first_day_over(_("First day over the beds"), state))
+        lead.append(Section(run_answers.beds_label(findings, state), state, own))
+        for outcome, title in (
+            (f"bed_days_short_{state}", _("Bed-days short: {state}")),
+            (f"turned_away_{state}", _("Turned away: {state}")),
+        ):
+            if topics.has(outcome):
+                title = title.format(state=state_label(variants, state))
+                further.append(topics.amount(title, outcome))
+    totals = (("deaths", _("Deaths")), ("infections", _("Infections")))
+    tolls = [topics.amount(title, outcome) for outcome, title in totals if topics.has(outcome)]
+    main = run_topics.main_state(first)
+    if not with_beds and topics.has(f"peak_{main}"):
+        lead.append(Section(state_label(variants, main), main, [topics.peak(_("Peak"), main)]))
+    last = first.death_states[0] if len(first.death_states) == 1 else first.states[-1]
+    tolls = tolls or [topics.amount(state_label(variants, last), f"final_{last}")]
+    lead.append(Section(_("By the last day"), last, tolls))
+    return lead, [*further, *_further(findings, topics, with_beds or [main])]
+
+
+def _further(findings: Findings, topics: Topics, shown: list[str]) -> Iterator[Topic]:
+    variants = findings.variants
+    passing = (x for each in variants.values() for x in outcomes.passing_states(each.declaration))
+    for outcome, title in _costs():
+        if topics.has(outcome):
+            yield topics.amount(title, outcome)
+    for state in [x for x in dict.fromkeys(passing) if x not in shown][:MOST_STATES]:
+        yield topics.peak(_("Peak: {state}").format(state=state_label(variants, state)), state)
+    if any(run_answers.chances_of_dying_out(findings)):
+        yield topics.died_out(_("Dies out early"))
+
+
+def _costs() -> list[tuple[str, str]]:
+    return [
+        ("measure_days", _("Days under measures")),
+        ("tests", _("Tests")),
+        ("quarantine_days", _("Person-days in quarantine")),
+    ]
+
+
+def _key_outcomes(findings: Findings) -> list[tuple[str, str]]:
+    variants = findings.variants
+    states = run_topics.bed_states(variants) or [run_topics.main_state(variants[findings.baseline])]
+    chosen = [("deaths", _("Deaths"))]
+    for state in states:
+        title = _("Peak: {state}").format(state=state_label(variants, state))
+        chosen.append((f"peak_{state}", title))
+    topics = Topics(findings)
+    if len(states) < 2 or not topics.has("deaths"):
+        chosen.append(("infections", _("Infections")))
+    return [(outcome, title) for outcome, title in chosen if topics.has(outcome)]
+
+
+def _differences(findings: Findings) -> Iterator[Topic]:
+    if len(findings.variants) > 1:
+        for outcome, title in _key_outcomes(findings):
+            yield Topics(findings).difference(title, outcome)
+
+
+def _uncertainty(findings: Findings) -> dict[str, Any] | None:
+    if not (ensemble := findings.ensemble) or not ensemble.drawn_keys:
+        return None
+    keys = _key_outcomes(findings)
+    shares = [
+        [name, *(format_percent(rows.get(x, {}).get("parameter_share")) for x, _title in keys)]
+        for name, rows in findings.agents.items()
+    ]
+    values = ensemble.outcomes[ensemble.drawn_keys].quantile([0.05, 0.5, 0.95])
+    return {
+        "heads": [_("Variant"), *(title for _outcome, title in keys)],
+        "shares": shares,
+        "values": [[key, *map(format_number, values[key])] for key in values],
+    }
+
+
+def _details(findings: Findings, panels: Panels, states: list[str]) -> Iterator[dict[str, Any]]:
+    for name in list(findings.variants)[:MOST_VARIANTS] if states else ():
+        own = [state for state in states if name in panels.series[state]]
+        yield {
+            "name": name,
+            "agreement": run_answers.variant_agreement(findings, name),
+            "pictures": [_picture(findings, panels.one_variant(x, name), x) for x in own],
+        }
+
+
+def _picture(findings: Findings, figure: Any, state: str) -> Picture:
+    alt = _("People by day: {state}").format(state=state_label(findings.variants, state))
+    return Picture(style.embed(figure), alt)
+
+
+def _twin(findings: Findings) -> list[dict[str, Any]]:
+    """Each note once, the least faithful first, with its variants unless it has them all."""
+    holders: dict[Any, list[str]] = {}
+    for name in findings.variants:
+        for note in findings.twin(name):
+            holders.setdefault(note, []).append(name)
+    order = ["left out", "approximation", "exact"]
+    return [
+        note._asdict()
+        | {"label": status_label(note.status)}
+        | {"variants": names if len(names) < len(findings.variants) else []}
+        for note, names in sorted(holders.items(), key=lambda x: order.index(x[0].status))
+    ]
+
+
+def _inferred(findings: Findings) -> list[list[str]]:
+    found = (entry for x in findings.variants.values() for entry in x.inferred.items())
+    rows = (
+        (key, format_number(value) if isinstance(value, int | float) else str(value))
+        for key, value in found
+    )
+    return [list(row) for row in dict.fromkeys(rows)]

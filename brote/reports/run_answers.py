@@ -1,0 +1,194 @@
+"""What a report or a terminal says first, in sentences."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from brote.ensembles.findings import Findings
+from brote.language import _, format_day, format_list, format_number, format_percent, ngettext
+from brote.reports import run_topics
+from brote.reports.run_topics import people
+from mean_field.rates import phases, rates_for
+
+INFERRED = "†"
+MOST_NAMED = 8
+
+
+class Answer(NamedTuple):
+    subject: str
+    text: str
+
+
+class Judgement(NamedTuple):
+    text: str
+    warning: bool = False
+
+
+def answers(findings: Findings) -> Iterator[Answer]:
+    variants = findings.variants
+    for state in run_topics.bed_states(variants):
+        yield Answer(beds_label(findings, state), " ".join(_beds(findings, state)))
+    if not run_topics.bed_states(variants):
+        state = run_topics.main_state(next(iter(variants.values())))
+        if text := _peak(findings, state):
+            yield Answer(run_topics.state_label(variants, state), text)
+    for outcome, title in (("deaths", _("Deaths")), ("infections", _("Infections"))):
+        if text := _amount(findings, outcome):
+            yield Answer(title, text)
+    if any(dying := chances_of_dying_out(findings)):
+        text = _("The outbreak dies out early in {shares} of the runs. The means include those.")
+        ends = dict.fromkeys(format_percent(end(dying)) for end in (min, max))
+        shares = run_topics.span(*ends) if len(ends) > 1 else next(iter(ends))
+        yield Answer(_("Chance"), text.format(shares=shares))
+
+
+def chances_of_dying_out(findings: Findings) -> list[float]:
+    return [rows["died_out"]["mean"] for rows in findings.agents.values() if "died_out" in rows]
+
+
+def beds_label(findings: Findings, state: str) -> str:
+    """In hospital (H), 3,650 beds. Without the number if it is not always the same."""
+    label, counts = run_topics.state_label(findings.variants, state), set()
+    for variant in findings.variants.values():
+        if state in variant.file.capacity:
+            declaration, index = variant.declaration, variant.states.index(state)
+            counts |= {rates_for(declaration, x).beds[index] for _day, x in phases(declaration)}
+    if len(counts) > 1:
+        return label
+    inferred = {f"capacity.{state}", f"capacity.{state}.beds"} & set(findings.scenario.inferred)
+    beds = _("{state}, {count} beds").format(state=label, count=people(counts.pop()))
+    return beds + (INFERRED if inferred else "")
+
+
+def agreement(findings: Findings) -> Judgement | None:
+    """Whether the agents' mean lies within its own noise of the curve, over all variants."""
+    if findings.ensemble is None or not findings.curves:
+        return None
+    if findings.ensemble.drawn_keys:
+        return Judgement(
+            _("The agents draw uncertain values and the equations do not, so they need not agree.")
+        )
+    verdicts = {name: found.holds for name, found in findings.agreement.items()}
+    apart = [name for name, holds in verdicts.items() if holds is not None and not holds]
+    if not apart:
+        if any(holds is None for holds in verdicts.values()):
+            return Judgement(_("There are too few runs to judge whether agents and curve agree."))
+        if len(findings.variants) == 1:
+            return Judgement(_("The agents' mean lies within its own noise of the curve."))
+        return Judgement(_("The agents' mean lies within its own noise of every variant's curve."))
+    if len(findings.variants) == 1:
+        text = variant_agreement(findings, apart[0])
+    else:
+        text = ngettext(
+            "The agents' mean lies beyond its own noise of the curve in variant {names}.",
+            "The agents' mean lies beyond its own noise of the curve in variants {names}.",
+            len(apart),
+        ).format(names=_listed(apart))
+    reason = _(
+        "That may come from size alone: runs peak on different days, and some may die out. "
+        "“brote converge” tells whether the gap closes in larger populations."
+    )
+    return Judgement(f"{text} {reason}", warning=True)
+
+
+def variant_agreement(findings: Findings, name: str) -> str:
+    found, variant = findings.agreement.get(name), findings.variants[name]
+    if found is None or found.holds is None:
+        return ""
+    if found.holds:
+        return _("The agents' mean lies within its own noise of the curve.")
+    return _(
+        "The agents' mean lies beyond its own noise of the curve: most of all for {state} "
+        "({day}), by {z} standard errors."
+    ).format(
+        state=variant.states[found.state],
+        day=format_day(found.day, variant.start),
+        z=format_number(abs(found.z), 1),
+    )
+
+
+def _values(findings: Findings, outcome: str, statistic: str = "mean") -> dict[str, float]:
+    """By variant: the agents' figure, or without agents the curve's."""
+    if findings.ensemble:
+        return {name: x[outcome][statistic] for name, x in findings.agents.items() if outcome in x}
+    return {name: x[outcome] for name, x in findings.equations.items() if outcome in x}
+
+
+def _beds(findings: Findings, state: str) -> Iterator[str]:
+    chances = _values(findings, f"over_{state}")
+    if len(findings.variants) == 1:
+        yield _beds_of_one(findings, state, *chances.values())
+        yield _peak(findings, state)
+        return
+    never = [name for name, chance in chances.items() if chance == 0]
+    always = [name for name, chance in chances.items() if chance == 1]
+    sometimes = [f"{name} ({format_percent(x)})" for name, x in chances.items() if 0 < x < 1]
+    if findings.ensemble:
+        texts = (
+            _("Within the beds in every run: {variants}."),
+            _("Over them in some runs: {variants}.")
+            if never
+            else _("Over the beds in some runs: {variants}."),
+            _("Over them in every run: {variants}.")
+            if never or sometimes
+            else _("Over the beds in every run: {variants}."),
+        )
+    else:
+        texts = _("Within the beds: {variants}."), "", _("Over the beds: {variants}.")
+    for text, names in zip(texts, (never, sometimes, always), strict=True):
+        if names:
+            named = ngettext("variant {names}", "variants {names}", len(names))
+            yield text.format(variants=named.format(names=_listed(names)))
+
+
+def _beds_of_one(findings: Findings, state: str, chance: float) -> str:
+    (variant,) = findings.variants.values()
+    if not chance:
+        return _("No run is over the beds.") if findings.ensemble else _("The beds are enough.")
+    (day,) = _values(findings, f"first_day_over_{state}", "median").values()
+    when = format_day(day, variant.start)
+    if findings.ensemble is None:
+        return _("First day over the beds: {day}.").format(day=when)
+    text = _("Over the beds in {share} of the runs; typical first day: {day}.")
+    return text.format(share=format_percent(chance), day=when)
+
+
+def _peak(findings: Findings, state: str) -> str:
+    peaks = _values(findings, f"peak_{state}")
+    if len(peaks) != 1:
+        text = _("Lowest peak: {least} (variant {best}). Highest: {most} (variant {worst}).")
+        return _extremes(text, peaks)
+    ((name, peak),) = peaks.items()
+    day = _values(findings, f"day_of_peak_{state}", "median")[name]
+    when = run_topics.peak_day(day, findings.variants[name])
+    return _("Peak: {count} ({day}).").format(count=people(peak), day=when)
+
+
+def _amount(findings: Findings, outcome: str) -> str:
+    amounts = _values(findings, outcome)
+    if len(amounts) != 1:
+        text = _("Fewest: {least} (variant {best}). Most: {most} (variant {worst}).")
+        return _extremes(text, amounts)
+    ((name, amount),) = amounts.items()
+    if findings.ensemble is None or findings.ensemble.run_count == 1:
+        return f"{people(amount)}."
+    row = findings.agents[name][outcome]
+    return _("{mean} on average; nine runs in ten have from {low} to {high}.").format(
+        mean=people(amount), low=people(row["q05"]), high=people(row["q95"])
+    )
+
+
+def _extremes(text: str, amounts: dict[str, float]) -> str:
+    if not amounts:
+        return ""
+    best, worst = (end(amounts, key=amounts.__getitem__) for end in (min, max))
+    least, most = people(amounts[best]), people(amounts[worst])
+    if least == most:
+        return _("{count} in every variant.").format(count=least)
+    return text.format(least=least, best=best, most=most, worst=worst)
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) <= MOST_NAMED:
+        return format_list(names)
+    more = _("{count} more").format(count=len(names) - MOST_NAMED + 1)
+    return format_list([*names[: MOST_NAMED - 1], more])
