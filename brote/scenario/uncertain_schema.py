@@ -35,6 +35,6 @@ class Distribution(Table):
                 )
         if "sd" in given and not (self.sd > 0 and (self.mean > 0 or name == "normal")):
             raise ValueError("`mean` and `sd` must be above 0. Correct them.")
-        if name == "beta" and self.sd**2 >= self.mean * (1 - self.mean):
+        if name == "beta" and self.sd * self.sd >= self.mean * (1 - self.mean):
             raise ValueError("no share from 0 to 1 has this mean and sd. Lower one of them.")
         return self

@@ -28,8 +28,7 @@ def test_the_shipped_schema_is_current():
 def test_the_reference_describes_every_key():
     entries = dict(schema_entries(SHIPPED))
     assert {"days", "contacts.*.timed.unit", "model.transitions.*.rate"} < entries.keys()
-    undescribed = [key for key, entry in entries.items() if "description" not in entry]
-    assert not [key for key in undescribed if not key.startswith("uncertain.")]
+    assert not [key for key, entry in entries.items() if "description" not in entry]
 
 
 @pytest.mark.parametrize("name", presets())

@@ -48,7 +48,7 @@ ODD = [
 def samples():
     whole = town()
     return [
-        whole,
+        whole | {"uncertain": {"severe": {"distribution": "beta", "mean": 0.2, "sd": 0.1}}},
         whole | {"variants": VARIANTS, "inferred": ["capacity.I"], "title": "a", "format": 1},
         whole | {"contacts": whole["contacts"] | LAYERS},
         {name: whole[name] for name in ("days", "parameters", "model")} | FILES,
