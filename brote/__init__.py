@@ -20,6 +20,8 @@ _HOMES = {
     "Ensemble": "brote.ensembles.ensemble",
     "simulate": "brote.ensembles.request",
     "open_results": "brote.ensembles.results",
+    "Explanation": "brote.explaining.result",
+    "explain": "brote.explaining.design",
     "InputError": "mean_field.errors",
     "InputWarning": "mean_field.errors",
 }
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
     from brote.ensembles.ensemble import Ensemble as Ensemble
     from brote.ensembles.request import simulate as simulate
     from brote.ensembles.results import open_results as open_results
+    from brote.explaining.design import explain as explain
+    from brote.explaining.result import Explanation as Explanation
     from brote.fitting import Fit as Fit
     from brote.fitting import fit as fit
     from brote.infection_log import InfectionLog as InfectionLog

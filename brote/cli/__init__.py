@@ -17,6 +17,7 @@ BAD_INPUT = 2
 COMMANDS = {
     "run": "run:run",
     "solve": "run:solve",
+    "explain": "explain:explain",
     "list": "presets:list_presets",
     "init": "presets:init",
     "check": "check:check",

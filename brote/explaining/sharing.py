@@ -1,0 +1,30 @@
+"""Shares a joint effect among its causes, by Shapley's rule."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mean_field.simplify import Feature
+from mean_field.structure import Floats
+
+Combination = frozenset[Feature]  # the causes that are switched on
+Results = Mapping[Combination, Floats]  # one outcome, run by run
+
+
+def combinations(causes: Sequence[Feature]) -> list[Combination]:
+    """From none to all."""
+    counts = range(len(causes) + 1)
+    return [frozenset(on) for count in counts for on in itertools.combinations(causes, count)]
+
+
+def share_of(cause: Feature, results: Results) -> Floats:
+    """What switching it on changes, averaged over every order of switching the causes on."""
+    others = max(map(len, results)) - 1
+    changes = [
+        (results[on | {cause}] - results[on]) / math.comb(others, len(on))
+        for on in results
+        if cause not in on
+    ]
+    return np.array(np.sum(changes, axis=0) / (others + 1))

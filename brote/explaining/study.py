@@ -1,0 +1,123 @@
+"""One variant's curve and runs, and the parts of the gap between them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brote.ensembles import statistics
+from brote.ensembles.outcomes import of_trajectory
+from brote.explaining.sharing import Combination, share_of
+from brote.scenario.scenario import Scenario
+from mean_field import solver
+from mean_field.declaration import Declaration
+from mean_field.reproduction import reproduction_number
+from mean_field.simplify import Feature, features
+from mean_field.structure import Floats
+
+CHANCE = "chance"
+PEAK, DAY = "peak", "day_of_peak"
+OUTCOMES = (PEAK, DAY, "infections", "deaths")
+NONE: Combination = frozenset()
+ROUNDING = 1e-6  # people or days; the solver's error is no effect
+
+
+class Effect(NamedTuple):
+    value: float
+    error: float  # standard
+    margin: float  # half of the 95% interval
+
+    @classmethod
+    def of(cls, runs: Floats) -> "Effect":
+        estimate = statistics.mean(runs, np.arange(len(runs)))
+        return cls(estimate.value, estimate.error, estimate.high - estimate.value)
+
+    @property
+    def is_clear(self) -> bool:
+        return abs(self.value) > max(self.margin, ROUNDING)
+
+
+class Part(NamedTuple):
+    cause: str
+    effect: Effect
+    alone: float  # its effect when no other cause is on
+    with_others: float  # when all the others are
+
+
+class Split(NamedTuple):
+    curve: float
+    agents: float
+    gap: Effect
+    parts: list[Part]  # chance, and then the scenario's causes
+    interaction: Effect  # the causes' joint effect less the sum of their effects alone
+
+
+class Study:
+    def __init__(
+        self,
+        variant: Scenario,
+        declarations: Mapping[Combination, Declaration],
+        peak_states: tuple[str, ...],
+    ) -> None:
+        self.variant, self.peak_states = variant, peak_states
+        self.causes = features(variant.declaration)
+        self.every: Combination = frozenset(self.causes)
+        self.r0_without = reproduction_number(declarations[NONE])
+        self.r0_with = reproduction_number(declarations[self.every])
+        trajectory = solver.solve(declarations[NONE])
+        self.curve_course = self._course(trajectory.columns(declarations[NONE]))
+        self.agents_courses = np.zeros((0, len(self.curve_course)))
+        self.curve = of_trajectory(variant, trajectory, declarations[NONE])
+        self.curve |= {name: float(x[0]) for name, x in peaks(self.curve_course[None]).items()}
+        self.runs: dict[Combination, dict[str, Floats]] = {}
+
+    def add_runs(
+        self, on: Combination, outcomes: Mapping[str, Floats], counts: Mapping[str, Any]
+    ) -> None:
+        courses = self._course(counts)
+        found = {**outcomes, **peaks(courses)}
+        self.runs[on] = {name: found[name] for name in (*OUTCOMES, "died_out") if name in found}
+        if on == self.every:
+            self.agents_courses = courses
+
+    @cached_property
+    def splits(self) -> dict[str, Split]:
+        """By outcome, for those that the model has."""
+        return {outcome: self._split(outcome) for outcome in OUTCOMES if outcome in self.curve}
+
+    def _split(self, outcome: str) -> Split:
+        """Each run is split on its own, so the errors allow for the runs' shared random numbers."""
+        curve, runs = self.curve[outcome], {on: x[outcome] for on, x in self.runs.items()}
+        none, every = runs[NONE], runs[self.every]
+        chance = Effect.of(none - curve)
+        parts = [Part(CHANCE, chance, chance.value, chance.value)]
+        interaction = every - none
+        for cause in self.causes:
+            alone, last = runs[frozenset([cause])] - none, every - runs[self.every - {cause}]
+            effect = Effect.of(share_of(cause, runs))
+            parts.append(Part(cause.value, effect, float(alone.mean()), float(last.mean())))
+            interaction = interaction - alone
+        gap = Effect.of(every - curve)
+        return Split(curve, float(every.mean()), gap, parts, Effect.of(interaction))
+
+    def _course(self, counts: Mapping[str, Any]) -> Floats:
+        return np.asarray(np.sum([counts[state] for state in self.peak_states], axis=0), float)
+
+
+def absent_parts(study: Study) -> list[Part]:
+    absent = (cause.value for cause in Feature if cause not in study.every)
+    return [Part(cause, Effect(0.0, 0.0, 0.0), 0.0, 0.0) for cause in absent]
+
+
+def peaks(courses: Floats) -> dict[str, Floats]:
+    """Each row's highest count, and its day by a parabola through that count and its neighbours.
+
+    Rounding averages out over runs but not on the one curve, where it would pass for chance.
+    """
+    top, last = courses.argmax(axis=1), courses.shape[1] - 1
+    rows = np.arange(len(courses))
+    before, peak, after = (courses[rows, np.clip(top + step, 0, last)] for step in (-1, 0, 1))
+    inside = (top > 0) & (top < last)
+    bend = np.where(inside, (peak - before) + (peak - after), np.inf)
+    return {PEAK: peak, DAY: top + (after - before) / (2 * bend)}
