@@ -23,6 +23,7 @@ COMMANDS = {
     "check": "check:check",
     "fit": "fit:fit",
     "reproduce": "reproduce:reproduce",
+    "explore": "explore:explore",
 }
 
 

@@ -1,0 +1,90 @@
+"""The Mesa model behind the page: one run of the agents, beside the scenario's equations."""
+
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+import mesa
+import numpy as np
+
+from abm.simulation import Simulation
+from brote.explorer.neighbourhood import Neighbourhood, village_for
+from brote.explorer.settings import Settings
+from mean_field import solver
+from mean_field.errors import InputError
+from mean_field.rates import rates_for
+from mean_field.schedule import Active
+from mean_field.trajectory import Counts
+
+
+class Plan:
+    """All that follows from the settings before any agent moves."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.seed = settings, settings.checked_seed()
+        self.scenario = settings.scenario()
+        self.village = village_for(self.scenario)
+        declaration = self.scenario.declaration
+        solved = solver.solve(declaration)
+        self.curves = solved.columns(declaration)
+        self.active = self._active_by_day(solved.counts.sum(axis=1))
+        self.beds = {
+            declaration.states[state]: np.array(
+                [rates_for(declaration, active).beds[state] for active in self.active]
+            )
+            for state in declaration.capacity
+        }
+
+    def _active_by_day(self, totals: Counts) -> list[Active]:
+        """The interventions in force, with triggers as they go off in the equations."""
+        schedule = self.scenario.declaration.schedule
+        triggered: Active = ()
+        by_day = []
+        for day, counts in enumerate(totals):
+            triggered = schedule.triggered(counts, triggered)
+            by_day.append(schedule.active(day, triggered))
+        return by_day
+
+
+class Frame(NamedTuple):
+    """A copy of what the page shows, which it can read while another thread steps."""
+
+    day: int
+    columns: dict[str, Counts]
+    states: list[int]  # of the neighbourhood
+    flagged: list[bool]
+
+
+class Exploration(mesa.Model):  # type: ignore[misc]
+    """It takes a function, as SolaraViz's Reset always passes the arguments that it saw first."""
+
+    def __init__(self, current_plan: Callable[[], Plan]) -> None:
+        self.plan = plan = current_plan()
+        super().__init__(rng=plan.seed)
+        self.problem = ""
+        self._lock = threading.Lock()
+        self._run = Simulation(plan.scenario.declaration, plan.seed)
+        self._drawn = Simulation(plan.village.declaration, plan.seed) if plan.village else self._run
+        self.neighbourhood = Neighbourhood(self._drawn)
+        self.frame = self._frame(0)
+
+    def step(self) -> None:
+        self.go_to(self.frame.day + 1)
+
+    def go_to(self, day: int) -> None:
+        """No further than the last day."""
+        last = self.plan.scenario.days
+        with self._lock:
+            day = max(self.frame.day, min(day, last))
+            try:
+                if not self.problem:
+                    self._run.advance(day)
+                    self._drawn.advance(day)
+                    self.frame = self._frame(day)
+            except InputError as error:
+                self.problem = str(error)
+            self.running = day < last and not self.problem
+
+    def _frame(self, day: int) -> Frame:
+        columns = self._run.trajectory().columns(self._run.declaration)
+        return Frame(day, columns, *self.neighbourhood.now())

@@ -1,0 +1,119 @@
+"""What the page's controls say, the scenario that follows from it, and its sliders."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from brote.checks import whole
+from brote.scenario.scenario import Scenario
+from mean_field.errors import InputError
+from mean_field.expressions import parse
+from mean_field.structure import Mixing
+
+# The most people with whom the page opens, so that a slider answers in a second or two.
+MOST_MIXING, MOST_ON_NETWORKS = 3_000_000, 250_000
+MOST_SLIDERS = 100
+STEPS_OF_A_SLIDER = 100
+
+
+class Place(NamedTuple):
+    key: str
+    label: str
+    intervention: str | None = None
+
+
+class Slider(NamedTuple):
+    place: Place
+    value: float
+    low: float
+    high: float
+    step: float
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """As typed, and so perhaps wrong: `scenario()` checks them."""
+
+    name: str
+    source: Scenario
+    variant: str
+    size: Any = None  # None is the variant's own
+    seed: Any = 1
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def opening(cls, name: str, source: Scenario, seed: Any = 1, keep_size: bool = False) -> Self:
+        variant = source.variants[0]
+        size = None if keep_size else _comfortable_size(source.variant(variant))
+        return cls(name, source, variant, size, seed)
+
+    def changed(self, key: str, value: Any) -> Self:
+        return replace(self, changes={**self.changes, key: value})
+
+    def scenario(self) -> Scenario:
+        scenario = self.source.variant(self.variant)
+        if self.size is not None:
+            scenario = scenario.with_size(self.size)
+        return scenario.with_changes(self.changes) if self.changes else scenario
+
+    def checked_seed(self) -> int:
+        return whole(self.seed, "seed", 0)
+
+    def sliders(self) -> list[Slider]:
+        """One for each number that follows no other, wide enough for every variant's value."""
+        everywhere = [_free_numbers(each) for each in self.source.each_variant().values()]
+        own = list(_free_numbers(self.source.variant(self.variant)).items())
+        return [
+            _slider(place, value, [other[place] for other in everywhere if place in other])
+            for place, value in own[:MOST_SLIDERS]
+        ]
+
+    def save(self, folder: Path) -> Path:
+        """Under a name that no file has yet."""
+        stem = f"{Path(self.name).stem}-explored"
+        names = (f"{stem}.toml" if n == 1 else f"{stem}-{n}.toml" for n in count(1))
+        paths = (folder / name for name in names)
+        path = next(path for path in paths if not (path.exists() or path.is_symlink()))
+        scenario = self.scenario()
+        _ = scenario.declaration  # a target R0 is met, or refused, only here
+        scenario.save(path)
+        return path
+
+
+def everybody_mixes(variant: Scenario) -> bool:
+    return all(isinstance(layer, Mixing) for layer in variant.declaration.layers)
+
+
+def _comfortable_size(variant: Scenario) -> int | None:
+    with suppress(InputError):  # a given network, or too few seeds, cannot be scaled down
+        most = MOST_MIXING if everybody_mixes(variant) else MOST_ON_NETWORKS
+        if variant.size > most:
+            return variant.with_size(most).size
+    return None
+
+
+def _free_numbers(variant: Scenario) -> dict[Place, float]:
+    file = variant.file
+    written: dict[Place, Any] = {Place("model.r0", "R0"): file.model.r0}
+    written |= {Place(f"parameters.{name}", name): x for name, x in file.parameters.items()}
+    for measure, table in file.interventions.items():
+        part = f'"{measure}"' if "." in measure else measure
+        for name, x in table.settings.items():
+            written[Place(f"interventions.{part}.set.{name}", name, measure)] = x
+    parsed = {place: parse(place.key, x) for place, x in written.items() if x is not None}
+    return {place: x.within({}) for place, x in parsed.items() if not x.names}
+
+
+def _slider(place: Place, value: float, in_variants: list[float]) -> Slider:
+    largest = max(map(abs, in_variants))
+    reach = float(f"{min(2.5 * largest, 1e300):.2g}") if largest > 1e-300 else 1.0
+    if largest < 1:
+        reach = min(reach, 1.0)  # it is most likely a share
+    step = 10.0 ** math.floor(math.log10(reach / STEPS_OF_A_SLIDER))
+    if largest >= 10 and all(x == int(x) for x in in_variants):
+        step = max(step, 1.0)  # most likely days or people
+    return Slider(place, value, -reach if min(in_variants) < 0 else 0.0, reach, step)
