@@ -14,6 +14,8 @@ _HOMES = {
     "r0": "brote.curves",
     "Reproduction": "brote.papers",
     "reproduce": "brote.papers",
+    "converge": "brote.convergence.running",
+    "Convergence": "brote.convergence.result",
     "EpidemicModel": "brote.model",
     "Person": "abm.person",
     "InfectionLog": "brote.infection_log",
@@ -30,6 +32,8 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from abm.person import Person as Person
+    from brote.convergence.result import Convergence as Convergence
+    from brote.convergence.running import converge as converge
     from brote.curves import r0 as r0
     from brote.curves import solve as solve
     from brote.ensembles.ensemble import Ensemble as Ensemble

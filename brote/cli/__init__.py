@@ -18,6 +18,7 @@ COMMANDS = {
     "run": "run:run",
     "solve": "run:solve",
     "explain": "explain:explain",
+    "converge": "converge:converge",
     "list": "presets:list_presets",
     "init": "presets:init",
     "check": "check:check",

@@ -1,0 +1,101 @@
+"""`brote converge`."""
+
+import textwrap
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from brote.cli import options
+from brote.cli.run import WIDTH, Homogeneous
+from brote.language import language
+
+if TYPE_CHECKING:
+    from brote.convergence.result import Convergence
+    from brote.folders import Folder
+
+CHECK_FAILED = 1
+
+Runs = Annotated[
+    int, typer.Option(parser=options.whole_number, metavar="N", help="Runs at each size.")
+]
+Largest = Annotated[
+    int | None,
+    typer.Option(
+        "--size",
+        parser=options.whole_number,
+        metavar="N",
+        help="The largest population. By default the smallest starts with 40 infected.",
+    ),
+]
+
+
+def converge(
+    source: options.Source,
+    variant: options.Variants = None,
+    runs: Runs = 40,
+    size: Largest = None,
+    seed: options.Seed = 1,
+    settings: options.Settings = None,
+    homogeneous: Homogeneous = False,
+    workers: options.Workers = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    lang: options.Lang = "en",
+) -> None:
+    """Check that the agents tend to the equations as the population grows.
+
+    The exit status is 1 unless every variant converges.
+    """
+    scenario = options.load_scenario(source, variant, size, settings)
+
+    from abm import ENGINE_VERSION
+    from brote import folders
+    from brote.convergence import running
+    from brote.convergence.ladder import choose_ladder
+
+    for each in scenario.each_variant().values():  # before a folder is made or overwritten
+        choose_ladder(each, size, None)
+    work = {"scenario": folders.fingerprint(scenario), "seed": seed, "size": size, "runs": runs}
+    work |= {"engine_version": ENGINE_VERSION, "homogeneous": homogeneous}
+    name = options.short_name(source)
+    with folders.claim(out, "converge", name, work, overwrite=overwrite) as folder:
+        with options.progress("Runs") as progress:
+            result = running.converge(
+                scenario,
+                runs=runs,
+                seed=seed,
+                size=size,
+                homogeneous=homogeneous,
+                workers=workers,
+                progress=progress,
+            )
+        with language(lang):
+            _write(folder, result)
+    _print(result)
+    print(f"Report: {folder.path / 'report.html'}")
+    if result.verdict != "converges":
+        raise typer.Exit(CHECK_FAILED)
+
+
+def _write(folder: "Folder", result: "Convergence") -> None:
+    from brote.reports import convergence, style
+
+    folder.write_scenario(result.scenario)
+    folder.write_table("errors.csv", result.errors)
+    folder.write_table("verdicts.csv", result.summary())
+    with folder.writing("figure.png") as draft:
+        style.save(convergence.errors_figure(result._checks), draft)
+    page = convergence.report(result.scenario, result._checks, result._runs, result.seed)
+    folder.write_text("report.html", page)
+
+
+def _print(result: "Convergence") -> None:
+    for name in result.scenario.variants:
+        each = result.variant(name)
+        rows = [
+            [f"{x.size:,}", f"{x.infected_at_start:,.0f}", f"{x.error:.3%}", f"{x.died_out:.0%}"]
+            for x in each.errors.itertuples()
+        ]
+        options.print_table(["people", "infected at start", "error", "runs that die out"], rows, 0)
+        subject = f"Variant {name}" if name != "base" else "Verdict"
+        print(textwrap.fill(f"{subject}: {each.verdict}. {each.reason}", WIDTH), end="\n\n")

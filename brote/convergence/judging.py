@@ -1,0 +1,132 @@
+"""From runs at several sizes to a verdict. docs/methods.md gives the reasons."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from brote.convergence.noise import Gap, critical_z, gap_between
+from mean_field.structure import Floats
+
+Verdict = Literal["converges", "differs", "inconclusive"]
+
+FALSE_ALARMS = 0.01
+SHALLOWEST_SLOPE = -1 / 3
+STILL_THERE = 2.0  # standard errors, of a gap that is allowed to shrink as fast as noise does
+MANY_DIE = 0.1
+FEW_SEEDS = 20
+RESAMPLES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    size: int
+    seeds: float  # infected on day 0
+    curve: Floats  # [day, state]
+    gap: Gap
+    mean: Floats
+    band: Floats  # [5% or 95%, day, state]
+    squares: Floats  # [run]: the mean squared distance from the curve, as a share of the size
+    died_out: float  # the share of the runs in which the curve's outbreak never came
+
+    @classmethod
+    def of(cls, size: int, seeds: float, runs: Floats, curve: Floats, died_out: float) -> "Rung":
+        squares = (((runs - curve) / size) ** 2).mean(axis=(1, 2))
+        band = np.quantile(runs, [0.05, 0.95], axis=0)
+        gap = gap_between(runs, curve)
+        return cls(size, seeds, curve, gap, runs.mean(axis=0), band, squares, died_out)
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.squares.mean())
+
+    @property
+    def loses_runs(self) -> bool:
+        """With many seeds, an outbreak that fails does not do so by chance."""
+        return self.seeds < FEW_SEEDS and self.died_out > 0
+
+
+class Difference(NamedTuple):
+    """A gap that does not close, in the state where it is widest."""
+
+    state: int
+    first_day: int
+    last_day: int
+    day: int  # of the widest
+    share: float  # agents less curve, of the population
+    states: tuple[int, ...]  # all that have one
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    rungs: Sequence[Rung]
+    verdict: Verdict
+    slope: float
+    slope_interval: tuple[float, float]
+    error_intervals: Floats  # [rung, low or high]
+    difference: Difference | None
+    resolution: float  # a lasting gap of this share of the population would have shown anywhere
+    too_many_die: bool
+
+
+def judge(rungs: Sequence[Rung]) -> Judgement:
+    slope, interval, error_intervals = _slope(rungs)
+    difference, resolution = _lasting_gap(rungs[-2], rungs[-1])
+    too_many_die = any(rung.loses_runs and rung.died_out >= MANY_DIE for rung in rungs)
+    verdict: Verdict = "inconclusive"
+    if difference and (rungs[-2].loses_runs or rungs[-1].loses_runs):
+        difference, too_many_die = None, True
+    elif difference:
+        verdict = "differs"
+    elif not too_many_die and (interval[1] < SHALLOWEST_SLOPE or _identical(rungs)):
+        verdict = "converges"
+    return Judgement(
+        rungs, verdict, slope, interval, error_intervals, difference, resolution, too_many_die
+    )
+
+
+def _identical(rungs: Sequence[Rung]) -> bool:
+    return all(rung.error * rung.size < 1e-6 for rung in rungs)
+
+
+def _slope(rungs: Sequence[Rung]) -> tuple[float, tuple[float, float], Floats]:
+    """Of log error on log size, with 95% intervals from resampling each size's runs."""
+    rng = np.random.default_rng(0)
+    resampled = np.array([_resampled_errors(rung.squares, rng) for rung in rungs])
+    error_intervals = np.quantile(resampled, [0.025, 0.975], axis=1).T
+    if not resampled.all() or _identical(rungs):
+        return math.nan, (math.nan, math.nan), error_intervals
+    sizes = np.log([rung.size for rung in rungs])
+    low, high = np.quantile(np.polyfit(sizes, np.log(resampled), 1)[0], [0.025, 0.975])
+    slope = np.polyfit(sizes, np.log([rung.error for rung in rungs]), 1)[0]
+    return float(slope), (float(low), float(high)), error_intervals
+
+
+def _resampled_errors(squares: Floats, rng: np.random.Generator) -> Floats:
+    return np.sqrt(rng.choice(squares, (RESAMPLES, len(squares))).mean(axis=1))
+
+
+def _lasting_gap(lower: Rung, top: Rung) -> tuple[Difference | None, float]:
+    """An exact engine's mean is off the curve by about 1/N, and at a kink such as a bed limit by
+    about 1/√N. A gap lasts only if it is left over under both rates."""
+    gap, error = _in_the_limit(lower, top, 1.0)
+    slow_gap, slow_error = _in_the_limit(lower, top, 0.5)
+    limit = critical_z(FALSE_ALARMS, gap.size, len(top.squares))
+    lasting = (np.abs(gap) > limit * error) & (np.sign(gap) * slow_gap > STILL_THERE * slow_error)
+    resolution = float(limit * error.max())
+    if not lasting.any():
+        return None, resolution
+    day, state = np.unravel_index((np.abs(gap) * lasting).argmax(), gap.shape)
+    days, states = np.flatnonzero(lasting[:, state]), np.flatnonzero(lasting.any(axis=0))
+    where = (int(state), int(days[0]), int(days[-1]), int(day))
+    return Difference(*where, float(gap[day, state]), tuple(states.tolist())), resolution
+
+
+def _in_the_limit(lower: Rung, top: Rung, power: float) -> tuple[Floats, Floats]:
+    """Richardson's extrapolation of the gap to an endless population, and its standard error."""
+    ratio = (top.size / lower.size) ** power
+    up, down = ratio / (ratio - 1) / top.size, 1 / (ratio - 1) / lower.size
+    gap = up * top.gap.mean - down * lower.gap.mean
+    return gap, np.sqrt(up**2 * top.gap.variance + down**2 * lower.gap.variance)

@@ -1,0 +1,124 @@
+"""What `brote.converge` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from brote.convergence.judging import Judgement, Verdict
+from brote.scenario.scenario import Scenario
+from brote.twin import Note, twin_notes
+from mean_field.errors import unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WORST_FIRST = ("differs", "inconclusive", "converges")
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Of one variant."""
+
+    equations: Scenario
+    judgement: Judgement
+    boost: float
+    homogeneous: bool
+
+    def notes(self) -> list[Note]:
+        return twin_notes(self.equations, self.homogeneous)
+
+
+class Convergence:
+    """The verdict and its grounds. Of several variants, the attributes describe the one with the
+    worst verdict; `variant(name)` gives each alone."""
+
+    __module__ = "brote"
+
+    def __init__(self, scenario: Scenario, seed: int, runs: int, checks: Mapping[str, Check]):
+        self.scenario, self.seed = scenario, seed
+        self._runs, self._checks = runs, checks
+        self._worst = min(checks.values(), key=lambda x: _WORST_FIRST.index(x.judgement.verdict))
+
+    @property
+    def verdict(self) -> Verdict:
+        """One of "converges", "differs" and "inconclusive"."""
+        return self._worst.judgement.verdict
+
+    @property
+    def slope(self) -> float:
+        """Of log error on log size. Chance alone gives −1/2."""
+        return self._worst.judgement.slope
+
+    @property
+    def slope_interval(self) -> tuple[float, float]:
+        """At 95%."""
+        return self._worst.judgement.slope_interval
+
+    @property
+    def reason(self) -> str:
+        """A few sentences: where they differ, or what would settle it."""
+        from brote.reports.convergence import reason
+
+        return reason(self._worst)
+
+    @property
+    def twin(self) -> list[dict[str, str]]:
+        """What the equations make of each feature, as in `solve(...).attrs["twin"]`."""
+        notes = ((name, note) for name, check in self._checks.items() for note in check.notes())
+        return [{"variant": name, **note._asdict()} for name, note in notes]
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """A row for each variant and size. `error` is the runs' root-mean-square distance from
+        the curve, as a share of the population, with its 95% interval in `low` and `high`."""
+        rows = [
+            (name, rung.size, rung.seeds, self._runs, rung.error, low, high, rung.died_out)
+            for name, check in self._checks.items()
+            for rung, (low, high) in zip(
+                check.judgement.rungs, check.judgement.error_intervals, strict=True
+            )
+        ]
+        heads = ["variant", "size", "infected_at_start", "runs", "error", "low", "high", "died_out"]
+        return pd.DataFrame(rows, columns=heads)
+
+    def variant(self, name: str | int) -> "Convergence":
+        if str(name) not in self._checks:
+            raise unknown("variant", "variant", str(name), self._checks)
+        only = {str(name): self._checks[str(name)]}
+        return Convergence(self.scenario.variant(name), self.seed, self._runs, only)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each variant. After "differs", `state` and the days say where, and `gap` is
+        the widest, agents less curve, as a share of the population."""
+        return pd.DataFrame([_row(name, check) for name, check in self._checks.items()])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The error against the size, beside the slope of chance alone."""
+        from brote.reports import convergence, style
+
+        return convergence.draw_errors(style.axes_or_new(ax), self._checks)
+
+    def __repr__(self) -> str:
+        return f"<Convergence: {self.verdict}, slope {self.slope:.2f}>"
+
+    def _repr_html_(self) -> str:
+        from brote.reports.convergence import view
+
+        return view(self._checks)
+
+
+def _row(name: str, check: Check) -> dict[str, Any]:
+    judgement, found = check.judgement, check.judgement.difference
+    return {
+        "variant": name,
+        "verdict": judgement.verdict,
+        "slope": judgement.slope,
+        "low": judgement.slope_interval[0],
+        "high": judgement.slope_interval[1],
+        "state": found and check.equations.states[found.state],
+        "first_day": found and found.first_day,
+        "last_day": found and found.last_day,
+        "gap": found and found.share,
+    }
