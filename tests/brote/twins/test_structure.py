@@ -91,7 +91,7 @@ def test_other_dwells_keep_mean_and_variance_and_say_that_they_approximate(flow,
 def test_varied_susceptibility_gives_its_final_size(sir, k):
     last = brote.solve(sir({"variation.susceptibility.k": k, "days": 500})).iloc[-1]
     expected = brentq(lambda z: 1 - z - 0.999 * (1 + 2.5 * z / k) ** -k, 1e-3, 1)
-    assert last.R / 1e5 == pytest.approx(expected, abs=5e-5)
+    assert abs(last.R / 1e5 - expected) < 5e-5
 
 
 def test_varied_infectiousness_does_not_move_the_curve_where_everybody_mixes(sir):
