@@ -143,7 +143,7 @@ def _print_figures(findings: "Findings") -> None:
     columns = []
     for state in run_topics.bed_states(variants):
         columns.append(topics.amount(f"peak {state}", f"peak_{state}"))
-        columns.append(topics.first_day_over(f"{state} over beds", state))
+        columns.append(topics.first_day_over(f"{state} beds passed", state))
     main = run_topics.main_state(variants[findings.baseline])
     wanted = (
         ["deaths"] if columns else [f"peak_{main}", f"day_of_peak_{main}", "infections", "deaths"]

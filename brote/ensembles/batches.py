@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mean_field.errors import InputError
 from mean_field.structure import Floats
 
 FOOTER_KEY = b"brote"
@@ -26,6 +27,8 @@ class Batch:
 
     def read(self, columns: Sequence[str] | None = None) -> Any:
         """The daily rows, as an Arrow table."""
+        if isinstance(self.content, Path) and not self.content.exists():
+            raise InputError(f"{self.content} is gone. Open its folder again, or repeat the runs.")
         source = pa.BufferReader(self.content) if isinstance(self.content, bytes) else self.content
         with pq.ParquetFile(source) as file:
             return file.read(columns, use_threads=False).replace_schema_metadata(None)

@@ -168,7 +168,8 @@ class Ensemble:
         levels = np.quantile(values if len(values) else [math.nan], list(QUANTILES.values()))
         row |= dict(zip(QUANTILES, levels, strict=True)) | {"runs": len(values)}
         if self.drawn_keys:
-            row["parameter_share"] = statistics.parameter_share(values, units)
+            share, error = statistics.parameter_share(values, units)
+            row |= {"parameter_share": share, "parameter_share_error": error}
         return row
 
     def _differences(self, variant: str, baseline: str) -> Iterator[tuple[Any, ...]]:

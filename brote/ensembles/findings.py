@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from brote.convergence.noise import Agreement
     from brote.ensembles.ensemble import Ensemble
 
+# With fewer there is no "nine in ten", and the noise is so little known that anything agrees.
+FEWEST_RUNS = 10
+
 
 class Findings:
     def __init__(
@@ -102,6 +105,8 @@ class Findings:
             for place, (_, values) in enumerate(self.ensemble.each_array(name, states)):
                 runs[..., place] = values
             found[name] = within_noise(runs, curve.counts.sum(axis=1))
+            if found[name].holds and len(runs) < FEWEST_RUNS:
+                found[name] = found[name]._replace(holds=None)
         return found
 
     def twin(self, variant: str) -> list[Note]:

@@ -146,8 +146,7 @@ class InForce:
     def days(self) -> Found:
         interventions = self._declaration.schedule.interventions
         lengths = np.diff(self._starts, append=self._declaration.days)
-        if interventions:
-            yield "measure_days", (self._active.any(axis=2) * lengths).sum(axis=1)
+        yield "measure_days", (self._active.any(axis=2) * lengths).sum(axis=1)
         for place, measure in enumerate(interventions):
             yield f"days_under_{measure.name}", (self._active[..., place] * lengths).sum(axis=1)
 

@@ -74,15 +74,24 @@ def pairing_gain(first: Floats, second: Floats, units: Units) -> float:
     return unpaired / paired if paired > 0 else math.inf
 
 
-def parameter_share(values: Floats, units: Units) -> float:
-    """The share of the variance between runs that is due to their draws and not to chance."""
-    _, place, sizes = np.unique(units, return_inverse=True, return_counts=True)
-    if len(sizes) < 2 or len(sizes) == len(values) or np.ptp(values) == 0:
-        return math.nan
-    means = np.bincount(place, weights=values) / sizes
-    within = float(np.square(values - means[place]).sum()) / (len(values) - len(sizes))
-    between = max(float(means.var(ddof=1)) - within * float(np.mean(1 / sizes)), 0)
-    return between / (between + within)
+def parameter_share(values: Floats, units: Units) -> tuple[float, float]:
+    """The share of the variance that is due to the draws, and its jackknife error.
+
+    It is the correlation between the two runs of a draw, which have nothing else in common.
+    """
+    paired = np.flatnonzero(units[:-1] == units[1:])
+    if len(paired) < 3 or np.ptp(values[[paired, paired + 1]]) == 0:
+        return math.nan, math.nan
+    first, second = values[[paired, paired + 1]] - values.mean()
+    middles = (first + second) / 2
+    terms = np.array([np.ones(len(paired)), middles, middles**2, (first - second) ** 2 / 2])
+    totals = terms.sum(axis=1, keepdims=True)
+    count, total, squares, noise = np.hstack([totals, totals - terms])  # all, and each left out
+    within = noise / count
+    between = (squares - total**2 / count) / (count - 1) - within / 2
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = between / (between + within)
+        return max(float(shares[0]), 0.0), math.sqrt((len(paired) - 1) * shares[1:].var())
 
 
 def central_first(curves: NDArray[Any]) -> NDArray[np.intp]:

@@ -1,11 +1,21 @@
 """The report of `brote run` and `brote solve`: the planner's figures first."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from brote.ensembles import outcomes
 from brote.ensembles.findings import Findings
-from brote.language import _, format_date, format_day, format_list, format_number, format_percent
+from brote.ensembles.statistics import Z
+from brote.language import (
+    MISSING,
+    _,
+    format_date,
+    format_day,
+    format_list,
+    format_number,
+    format_percent,
+)
 from brote.reports import run_answers, run_topics, style
 from brote.reports.page import render
 from brote.reports.run_figures import MOST_VARIANTS, Panels
@@ -122,21 +132,16 @@ def _sections(findings: Findings) -> tuple[list[Section], list[Topic]]:
 def _further(findings: Findings, topics: Topics, shown: list[str]) -> Iterator[Topic]:
     variants = findings.variants
     passing = (x for each in variants.values() for x in outcomes.passing_states(each.declaration))
-    for outcome, title in _costs():
+    if any(variant.file.interventions for variant in variants.values()):
+        yield topics.amount(_("Days under measures"), "measure_days")
+    costs = ("tests", _("Tests")), ("quarantine_days", _("Person-days in quarantine"))
+    for outcome, title in costs:
         if topics.has(outcome):
             yield topics.amount(title, outcome)
     for state in [x for x in dict.fromkeys(passing) if x not in shown][:MOST_STATES]:
         yield topics.peak(_("Peak: {state}").format(state=state_label(variants, state)), state)
     if any(run_answers.chances_of_dying_out(findings)):
         yield topics.died_out(_("Dies out early"))
-
-
-def _costs() -> list[tuple[str, str]]:
-    return [
-        ("measure_days", _("Days under measures")),
-        ("tests", _("Tests")),
-        ("quarantine_days", _("Person-days in quarantine")),
-    ]
 
 
 def _key_outcomes(findings: Findings) -> list[tuple[str, str]]:
@@ -163,7 +168,7 @@ def _uncertainty(findings: Findings) -> dict[str, Any] | None:
         return None
     keys = _key_outcomes(findings)
     shares = [
-        [name, *(format_percent(rows.get(x, {}).get("parameter_share")) for x, _title in keys)]
+        [name, *(_share(rows.get(x, {})) for x, _title in keys)]
         for name, rows in findings.agents.items()
     ]
     values = ensemble.outcomes[ensemble.drawn_keys].quantile([0.05, 0.5, 0.95])
@@ -172,6 +177,14 @@ def _uncertainty(findings: Findings) -> dict[str, Any] | None:
         "shares": shares,
         "values": [[key, *map(format_number, values[key])] for key in values],
     }
+
+
+def _share(row: dict[str, float]) -> str:
+    share, error = (row.get(x, math.nan) for x in ("parameter_share", "parameter_share_error"))
+    if math.isnan(share + error):
+        return MISSING
+    ends = (min(max(share + sign * Z * error, 0), 1) for sign in (-1, 1))
+    return f"{format_percent(share)} ({run_topics.span(*map(format_percent, ends))})"
 
 
 def _details(findings: Findings, panels: Panels, states: list[str]) -> Iterator[dict[str, Any]]:

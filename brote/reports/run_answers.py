@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from brote.ensembles.findings import Findings
+from brote.ensembles.findings import FEWEST_RUNS, Findings
 from brote.language import _, format_day, format_list, format_number, format_percent, ngettext
 from brote.reports import run_topics
 from brote.reports.run_topics import people
@@ -169,7 +169,7 @@ def _amount(findings: Findings, outcome: str) -> str:
         text = _("Fewest: {least} (variant {best}). Most: {most} (variant {worst}).")
         return _extremes(text, amounts)
     ((name, amount),) = amounts.items()
-    if findings.ensemble is None or findings.ensemble.run_count == 1:
+    if findings.ensemble is None or findings.ensemble.run_count < FEWEST_RUNS:
         return f"{people(amount)}."
     row = findings.agents[name][outcome]
     return _("{mean} on average; nine runs in ten have from {low} to {high}.").format(

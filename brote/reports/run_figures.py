@@ -26,7 +26,7 @@ PANEL = (3.7, 2.75)  # inches: as wide as a phone
 LONGEST_LABEL = 40
 BEDS: dict[str, Any] = {"color": style.BLACK, "linestyle": ":", "linewidth": 1.2}
 CURVE: dict[str, Any] = {"color": style.CURVE, "linestyle": "--", "linewidth": 1.2}
-SHADE: dict[str, Any] = {"color": "#F0E9D8", "linewidth": 0}
+SHADE: dict[str, Any] = {"color": "#F5F0E2", "linewidth": 0}
 
 Values = NDArray[Any]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from brote.ensembles import outcomes
-from brote.ensembles.findings import Findings
+from brote.ensembles.findings import FEWEST_RUNS, Findings
 from brote.language import MISSING, _, format_day, format_number, format_percent
 from brote.scenario.scenario import Scenario
 
@@ -110,13 +110,13 @@ class Topics:
             return (
                 Cell(format_day(curve[day], variant.start), (), True)
                 if curve[over]
-                else Cell(_("never"))
+                else Cell(_("not passed"))
             )
 
         def of_agents(rows: Mapping[str, Row], variant: Scenario) -> Cell:
             notes = self._count(rows[over]), *self._chance(rows[over])
             if not rows[over]["mean"]:
-                return Cell(_("never"), notes)
+                return Cell(_("not passed"), notes)
             return Cell(format_day(rows[day]["median"], variant.start), notes, alarm=True)
 
         return self._topic(title, over, of_curve, of_agents)
@@ -163,7 +163,9 @@ class Topics:
         return people(row["mean"]) + (f" ± {people(reach)}" if reach > 1e-9 else "")
 
     def _range(self, row: Row) -> tuple[str, ...]:
-        return (span(people(row["q05"]), people(row["q95"])),) if row["q95"] > row["q05"] else ()
+        if self._runs < FEWEST_RUNS or row["q95"] == row["q05"]:
+            return ()
+        return (span(people(row["q05"]), people(row["q95"])),)
 
     def _count(self, row: Row) -> str:
         count, runs = format_number(row["mean"] * self._runs, 0), format_number(self._runs, 0)

@@ -68,6 +68,8 @@ def test_the_report_says_when_agents_and_curve_agree_and_when_not(tmp_path, no_f
     sir = ["run", "sir", "--runs", "20", "--set", "days=40", "--set"]
     assert main([*sir, "population.initial.I=5000", "--size", "50000", "--out", "agree"]) == 0
     assert "lies within its own noise" in capsys.readouterr().out
+    assert main([*sir, "population.initial.I=5000", "--runs", "4", "--out", "few"]) == 0
+    assert "too few runs to judge" in capsys.readouterr().out
     ring = 'contacts.ring={kind="watts_strogatz", degree=6, rewiring=0}'
     assert main([*sir, ring, "--size", "10000", "--out", "differ"]) == 0
     printed = " ".join(capsys.readouterr().out.split())

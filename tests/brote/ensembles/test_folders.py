@@ -172,6 +172,13 @@ def test_a_failed_run_gives_no_statistics_and_keeps_the_others(town, tmp_path, m
         brote.open_results(tmp_path)
 
 
+def test_an_ensemble_whose_folder_was_replaced_does_not_read_the_new_runs(town, out):
+    old = brote.open_results(out)
+    brote.simulate(town, runs=6, seed=2, workers=4, out=out, overwrite=True)
+    with pytest.raises(brote.InputError, match="is gone"):
+        old.daily()
+
+
 def test_what_cannot_be_opened_says_why(out, tmp_path):
     with pytest.raises(brote.InputError, match="is not a folder"):
         brote.open_results(tmp_path / "nowhere")

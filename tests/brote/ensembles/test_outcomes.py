@@ -46,6 +46,7 @@ def test_outcomes_of_two_runs_worked_by_hand():
         "day_of_peak_I": [3, 1],
         "over_I": [1, 0],
         "bed_days_short_I": [2 + 5 + 1, 0],
+        "measure_days": [0, 0],
         "final_S": [842, 998],
         "final_I": [4, 0],
         "final_D": [154, 2],

@@ -53,8 +53,9 @@ def test_the_gain_of_pairing_follows_from_the_correlation():
 def test_variance_is_parted_between_draws_and_chance():
     rng = np.random.default_rng(3)
     values = rng.normal(0, 3**0.5, 5000).repeat(2) + rng.normal(0, 1, 10_000)
-    share = statistics.parameter_share(values, np.arange(5000).repeat(2))
+    share, error = statistics.parameter_share(values, np.arange(5000).repeat(2))
     assert share == pytest.approx(0.75, abs=0.025)
+    assert error == pytest.approx((1 - 0.75**2) / 5000**0.5, rel=0.1)  # that of a correlation
 
 
 def test_a_band_of_whole_curves_keeps_peaks_that_daily_quantiles_lose():
