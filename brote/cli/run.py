@@ -126,9 +126,8 @@ def _finish(folder: "Folder", findings: "Findings", lang: str) -> None:
     remarks = [f"{subject}. {text}" for subject, text in run_answers.answers(findings)]
     if agreement := run_answers.agreement(findings):
         remarks.append(agreement.text)
-    notes = (note for name in findings.variants for note in findings.twin(name))
-    if doubts := dict.fromkeys(note.feature for note in notes if note.status != "exact"):
-        remarks.append(f"The equations leave out or approximate: {', '.join(doubts)}.")
+    if doubts := ", ".join(findings.doubts):
+        remarks.append(f"The equations leave out or approximate: {doubts}. Trust the agents more.")
     if findings.scenario.inferred:
         remarks.append(f"{run_answers.INFERRED} Some values are inferred: the report lists them.")
     for remark in ["", *remarks, ""]:

@@ -46,8 +46,11 @@ def within_noise(runs: Floats, curve: Floats) -> Agreement:
     """`runs` is [run, day, state] and `curve` is [day, state]."""
     if len(runs) < FEWEST_RUNS:
         return Agreement(None, 0, 0, float("nan"))
-    gap = gap_between(runs, curve)
+    return judge(gap_between(runs, curve), len(runs))
+
+
+def judge(gap: Gap, runs: int) -> Agreement:
     z = gap.mean / np.sqrt(gap.variance)
     day, state = np.unravel_index(np.abs(z).argmax(), z.shape)
-    limit = critical_z(FALSE_ALARMS, min(z.size, INDEPENDENT_LOOKS), len(runs))
+    limit = critical_z(FALSE_ALARMS, min(z.size, INDEPENDENT_LOOKS), runs)
     return Agreement(bool(abs(z[day, state]) <= limit), int(state), int(day), float(z[day, state]))

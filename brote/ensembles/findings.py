@@ -1,5 +1,6 @@
 """All that a results folder tells of a scenario: its curves, any ensemble, and their agreement."""
 
+import math
 import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from brote import tables
+from brote.convergence import noise
 from brote.curves import declaration_of
 from brote.ensembles import outcomes
 from brote.scenario.scenario import Scenario
@@ -18,7 +20,6 @@ from mean_field.errors import InputError, InputWarning, unknown
 from mean_field.trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from brote.convergence.noise import Agreement
     from brote.ensembles.ensemble import Ensemble
 
 # With fewer there is no "nine in ten", and the noise is so little known that anything agrees.
@@ -92,27 +93,32 @@ class Findings:
         return self._nested(self.ensemble.compare(self.baseline).drop(columns="baseline"))
 
     @cached_property
-    def agreement(self) -> "dict[str, Agreement]":
+    def agreement(self) -> dict[str, noise.Agreement]:
         """Left unjudged when the runs have other parameters than the curve."""
         if self.ensemble is None or self.ensemble.drawn_keys:
             return {}
-        from brote.convergence.noise import within_noise
+        return {name: self._agreement(self.ensemble, name) for name in self.curves}
 
-        found = {}
-        for name, curve in self.curves.items():
-            states = self.variants[name].states
-            runs = np.empty((self.ensemble.run_count, len(curve.counts), len(states)))
-            for place, (_, values) in enumerate(self.ensemble.each_array(name, states)):
-                runs[..., place] = values
-            found[name] = within_noise(runs, curve.counts.sum(axis=1))
-            if found[name].holds and len(runs) < FEWEST_RUNS:
-                found[name] = found[name]._replace(holds=None)
-        return found
+    @cached_property
+    def doubts(self) -> list[str]:
+        """The features that the equations leave out or approximate."""
+        notes = (note for name in self.variants for note in self.twin(name))
+        return list(dict.fromkeys(note.feature for note in notes if note.status != "exact"))
 
     def twin(self, variant: str) -> list[Note]:
         if variant not in self.curves:
             return [Note("model", "left out", self._unsolved[variant])]
         return twin_notes(self.variants[variant], self.homogeneous)
+
+    def _agreement(self, ensemble: "Ensemble", name: str) -> noise.Agreement:
+        if ensemble.run_count < noise.FEWEST_RUNS:
+            return noise.Agreement(None, 0, 0, math.nan)
+        curve = self.curve(name)
+        arrays = ensemble.each_array(name, self.variants[name].states)  # never all at once
+        gaps = [noise.gap_between(runs, curve[state]) for state, runs in arrays]
+        found = noise.judge(noise.Gap(*np.stack(gaps, axis=-1)), ensemble.run_count)
+        unproven = found.holds and ensemble.run_count < FEWEST_RUNS
+        return found._replace(holds=None) if unproven else found
 
     def _nested(self, table: pd.DataFrame | None) -> dict[str, dict[str, dict[str, float]]]:
         nested: dict[str, dict[str, dict[str, float]]] = {name: {} for name in self.variants}

@@ -54,6 +54,7 @@ def page(findings: Findings, command: str = "") -> str:
         details=list(_details(findings, panels, each)),
         differences=list(_differences(findings)),
         uncertainty=_uncertainty(findings),
+        doubts=findings.doubts,
         twin=_twin(findings),
         inferred=_inferred(findings),
         minor_outbreak=outcomes.minor_outbreak(first.size),

@@ -87,6 +87,8 @@ def agreement(findings: Findings) -> Judgement | None:
         "That may come from size alone: runs peak on different days, and some may die out. "
         "“brote converge” tells whether the gap closes in larger populations."
     )
+    if findings.doubts:
+        reason = _("That is to be expected, since these equations are not the agents' exact limit.")
     return Judgement(f"{text} {reason}", warning=True)
 
 
