@@ -10,6 +10,11 @@ _HOMES = {
     "read_series": "brote.readers.series",
     "Fit": "brote.fitting",
     "fit": "brote.fitting",
+    "Sweep": "brote.sweeps.grid",
+    "sweep": "brote.sweeps.grid",
+    "Sensitivity": "brote.sweeps.indices",
+    "sensitivity": "brote.sweeps.indices",
+    "export": "brote.exports.writing",
     "solve": "brote.curves",
     "r0": "brote.curves",
     "Reproduction": "brote.papers",
@@ -41,6 +46,7 @@ if TYPE_CHECKING:
     from brote.ensembles.results import open_results as open_results
     from brote.explaining.design import explain as explain
     from brote.explaining.result import Explanation as Explanation
+    from brote.exports.writing import export as export
     from brote.fitting import Fit as Fit
     from brote.fitting import fit as fit
     from brote.infection_log import InfectionLog as InfectionLog
@@ -50,6 +56,10 @@ if TYPE_CHECKING:
     from brote.readers.series import read_series as read_series
     from brote.scenario.scenario import Scenario as Scenario
     from brote.scenario.scenario import load as load
+    from brote.sweeps.grid import Sweep as Sweep
+    from brote.sweeps.grid import sweep as sweep
+    from brote.sweeps.indices import Sensitivity as Sensitivity
+    from brote.sweeps.indices import sensitivity as sensitivity
     from mean_field.errors import InputError as InputError
     from mean_field.errors import InputWarning as InputWarning
 

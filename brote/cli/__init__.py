@@ -23,6 +23,9 @@ COMMANDS = {
     "init": "presets:init",
     "check": "check:check",
     "fit": "fit:fit",
+    "sweep": "sweeps:sweep",
+    "sensitivity": "sweeps:sensitivity",
+    "export": "export:export",
     "reproduce": "reproduce:reproduce",
     "explore": "explore:explore",
 }

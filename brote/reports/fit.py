@@ -193,7 +193,7 @@ def notebook_view(fit: "Fit") -> str:
 def _title(fit: "Fit") -> str:
     model = fit.plan.model
     if isinstance(model, Compartments):
-        return _("Fit of {model}").format(model=model.title)
+        return _("Fit of {model}").format(model=_(model.title))
     return _("Fit of Tappe's curve") if isinstance(model, Tappe) else _("Fit of a logistic curve")
 
 

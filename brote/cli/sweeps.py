@@ -1,0 +1,174 @@
+"""`brote sweep` and `brote sensitivity`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Annotated, Any
+
+import typer
+
+from brote.cli import options
+from mean_field.errors import InputError
+
+Outcomes = Annotated[
+    list[str] | None,
+    typer.Option("--outcome", metavar="NAME", help="What the report shows. May be repeated."),
+]
+Runs = Annotated[
+    int | None,
+    typer.Option(
+        "--runs",
+        parser=options.whole_number,
+        metavar="N",
+        help="Runs of the agents at each point. Without it, the equations are solved.",
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")
+]
+
+
+def sweep(
+    source: options.Source,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            "--vary",
+            metavar="KEY=VALUES",
+            help="A list, beta=0.3,0.4, or FROM:TO:STEP, beta=0.3:0.6:0.1. Two make a heat map.",
+        ),
+    ],
+    outcome: Outcomes = None,
+    runs: Runs = None,
+    variant: options.Variants = None,
+    size: options.Size = None,
+    settings: options.Settings = None,
+    seed: options.Seed = 1,
+    workers: options.Workers = None,
+    scheduler: Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    lang: options.Lang = "en",
+) -> None:
+    """Try every combination of some values, and chart the outcomes."""
+    from brote.reports import sweeps as report
+    from brote.sweeps.grid import Grid
+    from brote.sweeps.points import Engine
+
+    values = {key: _values(key, text) for key, text in _by_key(vary)}
+    scenario = options.load_scenario(source, variant, size, settings)
+    with _cluster(scheduler) as executor, options.progress("Points") as progress:
+        grid = Grid(scenario, values, Engine(runs, seed, workers, executor))
+        name = options.short_name(source)
+        path, result = report.save_sweep(grid, out, name, overwrite, lang, outcome or (), progress)
+    heads, rows = report.sweep_table(result, report.shown_outcomes(result, outcome or ()))
+    options.print_table(heads, rows)
+    if len(rows) < len(result.table):
+        print(f"These are the first of {len(result.table):,} points. All are in sweep.csv.")
+    print(f"\nReport: {path / 'report.html'}")
+
+
+def sensitivity(
+    source: options.Source,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--vary",
+            metavar="KEY[=LOW:HIGH]",
+            help="May be repeated. Default: the uncertain parameters, or all by 20% either way.",
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option("--method", metavar="morris|sobol", help="Morris's is the cheaper.")
+    ] = "morris",
+    samples: Annotated[
+        int | None,
+        typer.Option(
+            "--samples",
+            parser=options.whole_number,
+            metavar="N",
+            help="Morris's paths (20), or Sobol's base samples (512).",
+        ),
+    ] = None,
+    outcome: Outcomes = None,
+    runs: Runs = None,
+    variant: options.Variants = None,
+    size: options.Size = None,
+    settings: options.Settings = None,
+    seed: options.Seed = 1,
+    workers: options.Workers = None,
+    scheduler: Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    lang: options.Lang = "en",
+) -> None:
+    """Find which parameters move the outcomes most."""
+    from brote.reports import sweeps as report
+    from brote.sweeps.indices import Design
+    from brote.sweeps.points import Engine
+
+    ranges = {key: _range(key, text) for key, text in _by_key(vary or ())}
+    scenario = options.load_scenario(source, variant, size, settings)
+    with _cluster(scheduler) as executor, options.progress("Points") as progress:
+        engine, name = Engine(runs, seed, workers, executor), options.short_name(source)
+        design = Design(scenario, ranges or None, method, samples, engine)
+        path, result = report.save_sensitivity(
+            design, out, name, overwrite, lang, outcome or (), progress
+        )
+    shown = report.shown_outcomes(result, outcome or ())
+    for sentence in result.about_noise(shown):
+        options.say(f"Warning: {sentence}")
+    for each in shown if outcome else shown[:1]:
+        print(each)
+        options.print_table(*report.indices_table(result, each), text_columns=2)
+        print()
+    print(f"Report: {path / 'report.html'}")
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    from brote.ensembles.cluster import connect
+
+    return nullcontext() if address is None else connect(address)
+
+
+def _by_key(given: Sequence[str]) -> Iterator[tuple[str, str]]:
+    seen = set()
+    for entry in given:
+        key, _equals, text = (part.strip() for part in entry.partition("="))
+        if key in seen:
+            raise InputError(f"--vary: {key} is given twice. Keep one.")
+        seen.add(key)
+        yield key, text
+
+
+def _numbers(text: str) -> list[Any]:
+    """Those between the colons, or none if it holds anything else."""
+    parts = [options.parse_value(part) for part in text.split(":")]
+    numbers = all(type(part) in (int, float) and math.isfinite(part) for part in parts)
+    return parts if numbers else []
+
+
+def _values(key: str, text: str) -> list[Any]:
+    from brote.sweeps.points import check_count
+
+    if isinstance(listed := options.parse_value(f"[{text}]"), list) and listed:
+        return listed
+    parts = [part.strip() for part in text.split(",")]
+    if all(parts) and ":" not in text:
+        return [options.parse_value(part) for part in parts]
+    match _numbers(text):
+        case [first, last, step] if step > 0 and last >= first:
+            count = math.floor(min((last - first) / step, 1e15) + 1e-9) + 1
+            check_count(count, f"--vary {key}")
+            steps = (first + step * place for place in range(count))
+            return [x if isinstance(x, int) else float(f"{x:.12g}") for x in steps]
+    raise InputError(
+        f"--vary: {key} needs a list, as in {key}=0.3,0.4, or FROM:TO:STEP going up, as in "
+        f"{key}=0.3:0.6:0.1."
+    )
+
+
+def _range(key: str, text: str) -> list[Any] | None:
+    if text and len(_numbers(text)) != 2:
+        raise InputError(f"--vary: {key}={text} is not KEY=LOW:HIGH. Write {key}=0.3:0.6.")
+    return _numbers(text) if text else None

@@ -1,0 +1,199 @@
+"""The outcomes of a scenario at many points, from the equations or from the agents."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import brote
+from brote import caveats, folders
+from brote.checks import whole
+from brote.ensembles.outcomes import of_runs, of_trajectory
+from brote.ensembles.plan import count_columns
+from brote.folders import Folder
+from brote.scenario import documents
+from brote.scenario.scenario import Scenario
+from mean_field import solver
+from mean_field.errors import InputError, InputWarning, unknown
+
+MOST_POINTS = 200_000
+RUNS_PER_PART = 100  # what a crash can lose
+CURVES_PER_PART = 250
+
+Point = Mapping[str, Any]  # values by dotted key
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The equations, or with `runs` the agents."""
+
+    runs: int | None
+    seed: int
+    workers: int | None = None
+    executor: Any = None
+
+    def __post_init__(self) -> None:
+        whole(self.seed, "seed", least=0)
+        if self.workers is not None:
+            whole(self.workers, "workers", least=1)
+        if self.runs is not None:
+            whole(self.runs, "runs", least=2)  # one run could not show its own error
+        elif self.executor is not None:
+            raise InputError("runs: a cluster runs the agents. Say how many runs each point gets.")
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """What to compute: for each variant of a scenario, a list of points."""
+
+    scenario: Scenario
+    by_variant: Mapping[str, Sequence[Point]]
+    engine: Engine
+
+    def check(self) -> None:
+        """Finds a value that the scenario refuses now, and not after hours of runs."""
+        for name, points in self.by_variant.items():
+            for point in points:
+                _at(self.scenario.variant(name), point)
+        for sentence in self.caveats():
+            warnings.warn(sentence, InputWarning, stacklevel=4)
+
+    def check_outcomes(self, asked: Sequence[str]) -> None:
+        known: set[str] = set()
+        for name, points in self.by_variant.items():
+            for point in points:
+                if known.issuperset(asked):
+                    return
+                known.update(_outcome_names(_at(self.scenario.variant(name), point)))
+        for outcome in sorted(set(asked) - known):
+            raise unknown("outcome", "outcome", outcome, sorted(known))
+
+    def caveats(self) -> list[str]:
+        if self.engine.runs:
+            return []
+        variants = (
+            _at(self.scenario.variant(name), point)
+            for name, points in self.by_variant.items()
+            for point in (points[0], points[-1])
+        )
+        return list(dict.fromkeys(x for each in variants for x in caveats.of_equations(each)))
+
+    def fingerprint(self) -> str:
+        """Of the values, and of the contents of any files and graphs among them."""
+        inputs = [
+            folders.fingerprint(_at(self.scenario.variant(name), point))
+            for name, points in self.by_variant.items()
+            for point in points
+            if not all(isinstance(value, int | float) for value in point.values())
+        ]
+        return folders.digest(json.dumps([self.by_variant, inputs], default=str))
+
+    def main_outcomes(self, present: Iterable[str]) -> list[str]:
+        """Those of the outcomes that a report shows unasked."""
+        declaration = self.scenario.variant(self.scenario.variants[0]).declaration
+        states = [
+            declaration.states[i] for i in declaration.capacity or declaration.infected_states
+        ]
+        usual = ["deaths", "infections", *(f"peak_{state}" for state in states)]
+        if self.engine.runs:
+            usual += [f"over_{state}" for state in states]
+        present = list(dict.fromkeys(present))
+        return [outcome for outcome in usual if outcome in present] or present[:1]
+
+    def summary(self, folder: Folder | None, progress: Progress | None) -> pd.DataFrame:
+        """A row for each variant, point and outcome. A folder keeps each part as it is done."""
+        parts, done = [], 0
+        total = sum(map(len, self.by_variant.values()))
+        for number, (name, points) in enumerate(self._parts()):
+            file = f"points/{number:06}.parquet"
+            part = _stored(folder, file)
+            if part is None:
+                part = self._compute(self.scenario.variant(name), points)
+                part.insert(0, "variant", name)
+                if folder:
+                    with folder.writing(file) as draft:
+                        part.to_parquet(draft, index=False)
+            parts.append(part)
+            done += len(points)
+            if progress:
+                progress(done, total)
+        return pd.concat(parts, ignore_index=True)
+
+    def _parts(self) -> Iterator[tuple[str, dict[int, Point]]]:
+        runs = self.engine.runs
+        size = max(1, RUNS_PER_PART // runs) if runs else CURVES_PER_PART
+        for name, points in self.by_variant.items():
+            for first in range(0, len(points), size):
+                yield name, dict(enumerate(points[first : first + size], first))
+
+    def _compute(self, variant: Scenario, points: Mapping[int, Point]) -> pd.DataFrame:
+        if self.engine.runs:
+            return _by_agents(variant, points, self.engine)
+        rows = [
+            (number, outcome, value)
+            for number, point in points.items()
+            for outcome, value in _by_equations(variant, point).items()
+        ]
+        return pd.DataFrame(rows, columns=["point", "outcome", "mean"])
+
+
+def check_count(points: int, key: str) -> None:
+    if points > MOST_POINTS:
+        raise InputError(
+            f"{key}: that makes {points:,} points, and the limit is {MOST_POINTS:,}. Ask for fewer."
+        )
+
+
+def _at(variant: Scenario, point: Point) -> Scenario:
+    try:
+        return variant.with_changes(point)
+    except InputError as error:
+        raise _placed(error, point) from None
+
+
+def _placed(error: InputError, point: Point) -> InputError:
+    listed = (f"{k} = {x:.6g}" if isinstance(x, float) else f"{k} = {x}" for k, x in point.items())
+    return InputError(f"{error} (At {', '.join(listed)}.)")
+
+
+def _outcome_names(variant: Scenario) -> list[str]:
+    blank = dict.fromkeys(count_columns(variant.declaration), np.zeros((1, variant.days + 1)))
+    return list(of_runs(variant.declaration, variant.death_states, blank))
+
+
+def _by_equations(variant: Scenario, point: Point) -> dict[str, float]:
+    changed = _at(variant, point)
+    try:
+        return of_trajectory(changed, solver.solve(changed.declaration))
+    except InputError as error:
+        raise _placed(error, point) from None
+
+
+def _by_agents(variant: Scenario, points: Mapping[int, Point], engine: Engine) -> pd.DataFrame:
+    """The points become variants of one ensemble, so their runs are paired and share workers."""
+    assert engine.runs
+    variants = {str(number): documents.nest(point) for number, point in points.items()}
+    summary = brote.simulate(
+        variant.with_changes({"variants": variants}),
+        runs=engine.runs,
+        seed=engine.seed,
+        workers=engine.workers,
+        executor=engine.executor,
+    ).summary()
+    return summary.rename(columns={"variant": "point"}).astype({"point": int})
+
+
+def _stored(folder: Folder | None, file: str) -> pd.DataFrame | None:
+    if folder is None or not (folder.path / file).exists():
+        return None
+    with suppress(OSError, ValueError):
+        return pd.read_parquet(folder.path / file)
+    message = f"{folder.path / file} is damaged. Its points are computed again."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return None
