@@ -1,6 +1,16 @@
 """`brote check`."""
 
+import warnings
+from typing import TYPE_CHECKING
+
 from brote.cli import options
+from mean_field.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from brote.scenario.scenario import Scenario
+
+# Without networks, so many fit in any laptop. Asking the engine costs a second of imports.
+FEW_PEOPLE = 3_000_000
 
 
 def check(
@@ -11,9 +21,11 @@ def check(
 ) -> None:
     """Check a scenario and all its variants, without running it."""
     scenario = options.load_scenario(source, variant, size, settings)
-    for each in scenario.each_variant().values():
+    variants = list(scenario.each_variant().values())
+    for each in variants:
         _ = each.declaration  # a target R0 is met, or refused, only here
-    print(f"{source} is valid.")
+    fits = _agents_fit(variants)
+    print(f"{source} is valid." if fits else f"{source} is valid, but too large for agents here.")
     facts = {
         "title": scenario.title,
         "people": f"{scenario.size:,}",
@@ -25,3 +37,18 @@ def check(
     for name, fact in facts.items():
         if fact:
             print(f"  {name:<9} {fact}")
+
+
+def _agents_fit(variants: "list[Scenario]") -> bool:
+    """No error if not, since the equations, or a cluster's workers, may still run it."""
+    if all(each.size <= FEW_PEOPLE and not each.file.contacts for each in variants):
+        return True
+    from abm.memory import check_memory
+
+    try:
+        for each in variants:
+            check_memory(each.declaration)
+    except InputError as error:
+        warnings.warn(f"`brote run` will refuse this here. {error}", InputWarning, stacklevel=2)
+        return False
+    return True

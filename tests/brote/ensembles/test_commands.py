@@ -142,6 +142,24 @@ def test_bad_input_gets_status_2_and_leaves_nothing(tmp_path, capsys, arguments,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("changes", "fits"),
+    [
+        (["--size", "1e7"], True),
+        (["--size", "1e9"], False),
+        (["--size", "5e9"], False),
+        (["--size", "1e6", "--set", "contacts.town={kind='regular',degree=5000}"], False),
+    ],
+)
+def test_check_says_when_run_would_refuse_a_size(changes, fits, monkeypatch, capsys):
+    monkeypatch.setattr("abm.memory.available_memory", lambda: 8e9)
+    assert main(["check", "sir", *changes]) == 0
+    said = capsys.readouterr()
+    assert ("too large for agents" in said.out) == ("population.size" in said.err) == (not fits)
+    if not fits:
+        assert main(["run", "sir", *changes]) == 2
+
+
 def test_help_and_check_import_nothing_heavy():
     """That is what keeps them under a second."""
     script = (
