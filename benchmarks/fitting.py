@@ -75,9 +75,7 @@ def coverage(case, method, sets):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument(
-        "--coverage", action="store_true", help="the coverage, not the times"
-    )
+    parser.add_argument("--coverage", action="store_true", help="the coverage, not the times")
     options = parser.parse_args()
     warnings.simplefilter("ignore", brote.InputWarning)
     if not options.coverage:

@@ -24,7 +24,7 @@ Largest = Annotated[
         "--size",
         parser=options.whole_number,
         metavar="N",
-        help="The largest population. By default the smallest starts with 40 infected.",
+        help="The largest population. By default the ladder starts where few runs die out.",
     ),
 ]
 

@@ -44,8 +44,12 @@ class Rung:
 
     @property
     def loses_runs(self) -> bool:
-        """With many seeds, an outbreak that fails does not do so by chance."""
-        return self.seeds < FEW_SEEDS and self.died_out > 0
+        """An outbreak that fails every time, from many seeds, does not do so by chance."""
+        return 0 < self.died_out < 1 or (self.died_out == 1 and self.seeds < FEW_SEEDS)
+
+    @property
+    def loses_many_runs(self) -> bool:
+        return self.loses_runs and self.died_out >= MANY_DIE
 
 
 class Difference(NamedTuple):
@@ -74,7 +78,7 @@ class Judgement:
 def judge(rungs: Sequence[Rung]) -> Judgement:
     slope, interval, error_intervals = _slope(rungs)
     difference, resolution = _lasting_gap(rungs[-2], rungs[-1])
-    too_many_die = any(rung.loses_runs and rung.died_out >= MANY_DIE for rung in rungs)
+    too_many_die = any(rung.loses_many_runs for rung in rungs)
     verdict: Verdict = "inconclusive"
     if difference and (rungs[-2].loses_runs or rungs[-1].loses_runs):
         difference, too_many_die = None, True
@@ -115,6 +119,8 @@ def _lasting_gap(lower: Rung, top: Rung) -> tuple[Difference | None, float]:
     slow_gap, slow_error = _in_the_limit(lower, top, 0.5)
     limit = critical_z(FALSE_ALARMS, gap.size, len(top.squares))
     lasting = (np.abs(gap) > limit * error) & (np.sign(gap) * slow_gap > STILL_THERE * slow_error)
+    # A gap that closes faster still is extrapolated past zero, so it must show at the top too.
+    lasting &= np.sign(gap) * top.gap.mean > limit * np.sqrt(top.gap.variance)
     resolution = float(limit * error.max())
     if not lasting.any():
         return None, resolution

@@ -14,12 +14,21 @@ RUNGS = 4
 WIDTH = 32
 NARROWEST = 30
 SMALLEST, LARGEST = 1000, 2_500_000
-ENOUGH_SEEDS = 40  # at an R0 of 1.2, fewer than one run in a thousand then dies out
+HIGHEST = 10_000_000  # to which a ladder is raised, while runs die out at its foot
+ENOUGH_SEEDS = 40  # at a steady R0 of 1.2, fewer than one run in a thousand then dies out
 
 
 class Ladder(NamedTuple):
     sizes: tuple[int, ...]
     boost: float = 1.0  # on those who start infected, where too few would even in LARGEST people
+    asked_for: bool = False
+
+    def raised(self) -> "Ladder | None":
+        """One rung higher, if the sizes are ours to choose."""
+        top = WIDTH * self.sizes[1]
+        if self.asked_for or top > HIGHEST:
+            return None
+        return self._replace(sizes=(*self.sizes[1:], top))
 
 
 def choose_ladder(variant: Scenario, size: int | None, sizes: Sequence[int] | None) -> Ladder:
@@ -34,9 +43,9 @@ def choose_ladder(variant: Scenario, size: int | None, sizes: Sequence[int] | No
     if sizes is not None:
         if size is not None:
             raise InputError("sizes: it sets the whole ladder, and size its top. Give only one.")
-        return Ladder(_checked(sizes))
+        return Ladder(_checked(sizes), asked_for=True)
     if size is not None:
-        return Ladder(_down_from(whole(size, "size", WIDTH)))
+        return Ladder(_down_from(whole(size, "size", WIDTH)), asked_for=True)
     seeds = declaration.infected_at_start
     wanted = ENOUGH_SEEDS * variant.size / seeds if seeds else variant.size / WIDTH
     top = WIDTH * max(math.ceil(wanted), SMALLEST)

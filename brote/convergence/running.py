@@ -1,6 +1,6 @@
 """`brote.converge`: climbs the ladder of sizes for each variant."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from mean_field.errors import InputError
 
 RUNS, FEWEST_RUNS, MOST_RUNS = 40, 5, 10_000
 FIZZLED = 0.1  # of the curve's infections
+
+_Pair = tuple[Declaration, Declaration]  # the agents' and the equations', from one rounded start
 
 
 def converge(
@@ -38,7 +40,7 @@ def converge(
         scenario: A scenario, a preset's name, a path or a dict. Every variant is checked.
         runs: Runs at each size.
         seed: The same seed gives the same verdict.
-        size: The largest population. By default the ladder starts where 40 people are infected.
+        size: The largest population. By default the ladder starts where few runs die out.
         sizes: The whole ladder, in place of `size`.
         homogeneous: Compare with the equations in which everybody is alike and meets everybody.
         against: Compare with this other scenario's equations.
@@ -47,26 +49,58 @@ def converge(
     """
     scenario, seed = load(scenario), whole(seed, "seed", 0, MAX_SEED)
     runs = whole(runs, "runs", FEWEST_RUNS, MOST_RUNS)
-    plans = []
-    for name, variant in scenario.each_variant().items():
-        ladder, other = choose_ladder(variant, size, sizes), _counterpart(variant, against)
-        # All are made first, so that a size which cannot be is refused before any run.
-        pairs = [_pair(variant, other, n, ladder.boost, homogeneous) for n in ladder.sizes]
-        plans.append((name, other, ladder, pairs))
-    done, total = 0, runs * sum(len(pairs) for *_, pairs in plans)
+    climbs = {
+        name: _Climb(variant, _counterpart(variant, against), homogeneous, size, sizes)
+        for name, variant in scenario.each_variant().items()
+    }
 
     def report(now: int, _: int) -> None:
         if progress:
-            progress(done + now, total)
+            done = sum(len(climb.rungs) for climb in climbs.values())
+            progress(runs * done + now, runs * sum(len(climb.pairs) for climb in climbs.values()))
 
-    checks = {}
-    for name, other, ladder, pairs in plans:
-        rungs = []
-        for agents, equations in reversed(pairs):  # the largest first: it may not fit in memory
-            rungs.append(_climb(agents, equations, runs, seed, workers, report))
-            done += runs
-        checks[name] = Check(other, judge(rungs[::-1]), ladder.boost, homogeneous)
+    def measure(pair: _Pair) -> Rung:
+        return _measure(*pair, runs, seed, workers, report)
+
+    checks = {name: climb.check(measure) for name, climb in climbs.items()}
     return Convergence(scenario, seed, runs, checks)
+
+
+class _Climb:
+    """One variant's way up its ladder."""
+
+    def __init__(
+        self,
+        variant: Scenario,
+        other: Scenario,
+        homogeneous: bool,
+        size: int | None,
+        sizes: Sequence[int] | None,
+    ) -> None:
+        self.variant, self.other, self.homogeneous = variant, other, homogeneous
+        self.ladder = choose_ladder(variant, size, sizes)
+        # All are made now, so that a size which cannot be is refused before any run.
+        self.pairs = {size: self._pair(size) for size in self.ladder.sizes}
+        self.rungs: dict[int, Rung] = {}
+
+    def check(self, measure: Callable[[_Pair], Rung]) -> Check:
+        def rung(size: int) -> Rung:
+            if size not in self.rungs:
+                self.rungs[size] = measure(self.pairs[size])
+            return self.rungs[size]
+
+        while rung(self.ladder.sizes[0]).loses_many_runs and (raised := self.ladder.raised()):
+            self.ladder = raised
+            self.pairs[raised.sizes[-1]] = self._pair(raised.sizes[-1])
+        # The largest comes next, since it may not fit in memory.
+        rungs = [rung(size) for size in reversed(self.ladder.sizes)][::-1]
+        return Check(self.other, judge(rungs), self.ladder.boost, self.homogeneous)
+
+    def _pair(self, size: int) -> _Pair:
+        agents = equations = at_size(self.variant, size, self.ladder.boost)
+        if self.other is not self.variant:
+            equations = at_size(self.other, size, self.ladder.boost)
+        return agents.declaration.rounded(), declaration_of(equations, self.homogeneous).rounded()
 
 
 def _counterpart(variant: Scenario, against: Source | None) -> Scenario:
@@ -79,16 +113,7 @@ def _counterpart(variant: Scenario, against: Source | None) -> Scenario:
     return other
 
 
-def _pair(
-    variant: Scenario, other: Scenario, size: int, boost: float, homogeneous: bool
-) -> tuple[Declaration, Declaration]:
-    """The agents' and the equations' declarations, both from the same rounded start."""
-    agents = at_size(variant, size, boost)
-    equations = agents if other is variant else at_size(other, size, boost)
-    return agents.declaration.rounded(), declaration_of(equations, homogeneous).rounded()
-
-
-def _climb(
+def _measure(
     agents: Declaration,
     equations: Declaration,
     runs: int,

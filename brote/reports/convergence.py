@@ -86,8 +86,9 @@ def _unsettled(check: Check) -> str:
     judgement = check.judgement
     top = judgement.rungs[-1]
     if judgement.too_many_die:
-        rung = max(judgement.rungs, key=lambda rung: rung.died_out * rung.loses_runs)
-        larger = WIDTH * ENOUGH_SEEDS * top.size / top.seeds if top.seeds else WIDTH * top.size
+        rung = max(judgement.rungs, key=lambda x: (x.loses_many_runs, x.loses_runs, x.size))
+        foot = max(ENOUGH_SEEDS * top.size / top.seeds if top.seeds else top.size, 3 * rung.size)
+        larger = WIDTH * foot
         return _(
             "Among {size} people, {share} of the runs die out by chance, which the curve never "
             "does. To settle it, start with more infected, or raise the size to about {larger}."

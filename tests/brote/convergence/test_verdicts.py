@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from epidemics import model, scenario, sir
+
+import brote
+from brote.convergence.judging import Rung, judge
+
+REGULAR = {"town": {"kind": "regular", "degree": 12}}
+
+
+def town(**changes):
+    return sir(**{"days": 40, "size": 1000, "initial": {"I": 40}} | changes)
+
+
+@pytest.mark.parametrize("clock", ["continuous", "daily"])
+def test_an_exact_engine_converges_at_the_rate_of_chance(clock):
+    check = brote.converge(town(clock=clock))
+    assert check.verdict == "converges"
+    assert check.slope == pytest.approx(-0.5, abs=0.1)
+    assert check.slope_interval[0] < check.slope < check.slope_interval[1]
+    sizes = check.errors["size"]
+    assert sizes.max() >= 30 * sizes.min()
+
+
+def test_daily_agents_differ_from_the_differential_equations():
+    assert brote.converge(town(clock="daily"), against=town()).verdict == "differs"
+
+
+def test_a_regular_graph_differs_from_the_homogeneous_curve_and_says_where():
+    check = brote.converge(town(contacts=REGULAR), homogeneous=True)
+    row = check.summary().iloc[0]
+    assert check.verdict == "differs"
+    assert check.slope > -1 / 3
+    # The network slows the epidemic, so more are left susceptible.
+    assert (row.state, row.gap > 0.05, row.first_day < row.last_day) == ("S", True, True)
+    assert "A gap in S" in check.reason and f"day {row.first_day}" in check.reason
+
+
+def test_a_beta_two_percent_too_high_differs():
+    assert brote.converge(town(beta=0.51), against=town(), size=64_000).verdict == "differs"
+
+
+def test_runs_that_die_out_leave_it_open_and_it_says_what_would_settle_it():
+    check = brote.converge(sir(size=32_000, initial={"I": 32}), size=32_000)
+    assert check.verdict == "inconclusive"
+    assert "die out" in check.reason and "raise the size to about 1,300,000" in check.reason
+    # One seed at an R0 of 2 fails half the time.
+    assert check.errors.died_out[0] == pytest.approx(0.5, abs=4 * np.sqrt(0.25 / 40))
+
+
+def test_the_ladder_rises_above_sizes_at_which_a_lockdown_ends_the_outbreak():
+    lockdown = {"lockdown": {"from": 0, "until": 12, "set": {"beta": 0}}}
+    check = brote.converge(town(days=80, interventions=lockdown))
+    assert check.errors["size"].min() > 1000
+    assert check.errors.died_out.max() < 0.1
+    assert check.verdict == "converges"
+
+
+def test_an_outbreak_that_the_network_cannot_carry_differs():
+    sparse = {"town": {"kind": "regular", "degree": 2}}
+    few = town(size=4000, beta=0.4, days=100, contacts=sparse)
+    assert brote.converge(few, homogeneous=True, runs=10).verdict == "differs"
+
+
+def test_a_model_without_chance_converges():
+    still = scenario(model("S R", transitions=[("S", "R", 0)]), 5, 1000, {"R": 10})
+    assert brote.converge(still, runs=5).verdict == "converges"
+
+
+def test_the_worst_variant_gives_the_verdict():
+    both = town(variants={"mixed": {}, "network": {"contacts": REGULAR}})
+    check = brote.converge(both, homogeneous=True, runs=20)
+    assert (check.verdict, check.variant("mixed").verdict) == ("differs", "converges")
+
+
+def test_the_verdict_does_not_depend_on_the_workers():
+    one, two = (brote.converge(town(), runs=5, workers=count).errors for count in (1, 2))
+    assert one.equals(two)
+
+
+def made_up_ladder(bias):
+    """Runs that are normal about a flat curve, with the mean off by `bias(size)` of the size."""
+    rng = np.random.default_rng(1)
+    for size in (10**4, 10**5, 10**6, 10**7):
+        curve = np.full((30, 2), size / 2)
+        runs = rng.normal(curve + bias(size) * size, np.sqrt(size), (2000, 30, 2))
+        yield Rung.of(size, size / 100, runs, curve, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("bias", "verdict"),
+    [
+        (lambda size: 0, "converges"),
+        (lambda size: 2000 / size, "converges"),
+        (lambda size: 1e9 / size**2, "converges"),
+        (lambda size: 0.001, "differs"),
+        (lambda size: 0.001 - 2000 / size, "differs"),
+    ],
+)
+def test_a_gap_that_closes_is_no_difference_however_many_runs_show_it(bias, verdict):
+    assert judge(list(made_up_ladder(bias))).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"sizes": [1000, 2000, 4000]}, "30 times"),
+        ({"sizes": [1000, 6000, 36000], "size": 5000}, "only one"),
+        ({"size": 3}, "size"),
+        ({"runs": 1}, "runs"),
+        ({"against": "seir"}, "same states"),
+        ({"size": 10**12}, "size"),
+    ],
+)
+def test_bad_options_are_named(options, words):
+    with pytest.raises(brote.InputError, match=words):
+        brote.converge(town(), **options)
