@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median
 
 from suite import commands, processes, sitting, worker
+from suite.epidemic import SMALLEST_PRESET
 from suite.sitting import Job, Results
 from suite.tables import joined, middle, nanoseconds_an_event, spread, table
 
@@ -27,6 +28,9 @@ class Work:
     @property
     def name(self) -> str:
         return f"{self.label}, {self.size:,} people"
+
+    def as_toy(self) -> "Work":
+        return replace(self, size=SMALLEST_PRESET if self.part == "city" else QUICK_SIZE)
 
 
 WORK = (
@@ -110,7 +114,7 @@ def main() -> int:
     work = [x for x in WORK if x.part in arguments.parts]
     measure = partial(processes.measure, sys.executable)
     if arguments.quick:  # one process, so that Brote is imported once
-        work = list(dict.fromkeys(Work(x.part, x.label, x.workload, QUICK_SIZE) for x in work))
+        work = list(dict.fromkeys(x.as_toy() for x in work))
         measure = partial(worker.measure, warm=False)
     jobs = list(command_jobs(arguments.parts, arguments.quick))
     jobs += [Job(x.name, partial(measure, "brote", x.workload, x.size)) for x in work]
