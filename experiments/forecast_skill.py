@@ -80,7 +80,8 @@ def forecasts(place, deaths, quick):
         models["compartments"] = (scenario, place.free)
     window = (None, cutoffs[-1] + pd.Timedelta(days=DAYS))
     for name, (model, free) in models.items():
-        fit = brote.fit(model, {"D": deaths}, free=free, window=window, starts=1 if quick else 4)
+        starts = 1 if quick else 4
+        fit = brote.fit(model, {"D": deaths}, free=free, window=window, starts=starts, seed=0)
         backtest = fit.backtest(DAYS, cutoffs=cutoffs, draws=5 if quick else 50)
         yield backtest.forecasts.assign(model=name)
 

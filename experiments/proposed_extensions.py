@@ -38,7 +38,8 @@ def nation_fits(name, deaths, starts):
     free = {"One β": ["beta", SEEDS], "β changes with the measures": ["beta", "beta_alarm", SEEDS]}
     data = {"D": deaths[:NATIONS_UNTIL]}
     return {
-        label: brote.fit(scenario, data, free=names, starts=starts) for label, names in free.items()
+        label: brote.fit(scenario, data, free=names, starts=starts, seed=0)
+        for label, names in free.items()
     }
 
 
@@ -56,9 +57,11 @@ def atlantico_fits(counts, starts):
     fits = {}
     for name, scenario, seeds in (("SIRD", "atlantico", []), ("SEIRD", seird(), [SEEDS])):
         free = ["alpha", "gamma_D", *seeds]  # deaths alone cannot tell gamma_R from alpha
-        fits[f"{name}, deaths alone"] = brote.fit(scenario, counts[["D"]], free=free, starts=starts)
+        fits[f"{name}, deaths alone"] = brote.fit(
+            scenario, counts[["D"]], free=free, starts=starts, seed=0
+        )
         fits[f"{name}, I, R and D"] = brote.fit(
-            scenario, counts, free=[*free, "gamma_R"], starts=starts
+            scenario, counts, free=[*free, "gamma_R"], starts=starts, seed=0
         )
     return fits
 

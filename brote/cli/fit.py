@@ -113,7 +113,7 @@ def fit(
     posterior: Posterior = False,
     backtest: Backtest = False,
     settings: options.Settings = None,
-    seed: options.Seed = 0,
+    seed: options.Seed = 1,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     lang: options.Lang = "en",

@@ -29,7 +29,7 @@ def fit(
     window: Window | None = None,
     origin: dt.date | str | None = None,
     starts: int = 8,
-    seed: int = 0,
+    seed: int = 1,
 ) -> Fit:
     """Fits a growth curve or a scenario to one or several series.
 

@@ -167,7 +167,7 @@ def plot_sensitivity(
 def index_labels(method: str) -> dict[str, str]:
     if method == "morris":
         return {"mu_star": _("Effect (μ*)"), "sigma": _("Its spread (σ)")}
-    return {"total": _("Total"), "first": _("Alone")}
+    return {"total": _("Total"), "first": _("On its own")}
 
 
 def _one_variant(scenario: Scenario, variant: str | int | None) -> str:
