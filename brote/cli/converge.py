@@ -70,14 +70,14 @@ def converge(
                 progress=progress,
             )
         with language(lang):
-            _write(folder, result)
+            _write(folder, result, lang)
     _print(result)
     print(f"Report: {folder.path / 'report.html'}")
     if result.verdict != "converges":
         raise typer.Exit(CHECK_FAILED)
 
 
-def _write(folder: "Folder", result: "Convergence") -> None:
+def _write(folder: "Folder", result: "Convergence", lang: str) -> None:
     from brote.reports import convergence, style
 
     folder.write_scenario(result.scenario)
@@ -85,8 +85,8 @@ def _write(folder: "Folder", result: "Convergence") -> None:
     folder.write_table("verdicts.csv", result.summary())
     with folder.writing("figure.png") as draft:
         style.save(convergence.errors_figure(result._checks), draft)
-    page = convergence.report(result.scenario, result._checks, result._runs, result.seed)
-    folder.write_text("report.html", page)
+    with folder.writing("report.html") as draft:
+        result.report(draft, lang=lang)
 
 
 def _print(result: "Convergence") -> None:

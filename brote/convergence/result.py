@@ -1,12 +1,15 @@
 """What `brote.converge` returns."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from brote.convergence.judging import Judgement, Verdict
+from brote.language import language
 from brote.scenario.scenario import Scenario
 from brote.twin import Note, twin_notes
 from mean_field.errors import unknown
@@ -99,6 +102,14 @@ class Convergence:
         from brote.reports import convergence, style
 
         return convergence.draw_errors(style.axes_or_new(ax), self._checks)
+
+    def report(self, path: str | os.PathLike[str], *, lang: str = "en") -> None:
+        """Writes the report of `brote converge` to an HTML file."""
+        from brote.reports.convergence import report
+
+        with language(lang):
+            text = report(self.scenario, self._checks, self._runs, self.seed)
+        Path(path).expanduser().write_text(text, encoding="utf-8")
 
     def __repr__(self) -> str:
         return f"<Convergence: {self.verdict}, slope {self.slope:.2f}>"
