@@ -16,8 +16,9 @@ from mean_field.errors import InputError, unknown
 class EpidemicModel(abm.model.EpidemicModel):
     """One run of a scenario's agents, as a Mesa model whose step is a day.
 
-    With `rng=1, run=3` it is run 3 of `brote.simulate(scenario, seed=1)`. `person` is a subclass
-    of `brote.Person`. Other keywords set the scenario's parameters, as `batch_run` needs.
+    With `rng=1, run=3` it is run 3 of `brote.simulate(scenario, seed=1)`, except that it draws no
+    `[uncertain]` value. `person` is a subclass of `brote.Person`. Other keywords set the scenario's
+    parameters, as `batch_run` needs.
     """
 
     __module__ = "brote"

@@ -11,6 +11,7 @@ from mean_field.rates import phases, rates_for
 
 INFERRED = "†"
 MOST_NAMED = 8
+NEGLIGIBLE_CHANCE = 0.05
 
 
 class Answer(NamedTuple):
@@ -39,6 +40,36 @@ def answers(findings: Findings) -> Iterator[Answer]:
         ends = dict.fromkeys(format_percent(end(dying)) for end in (min, max))
         shares = run_topics.span(*ends) if len(ends) > 1 else next(iter(ends))
         yield Answer(_("Chance"), text.format(shares=shares))
+    if text := " ".join(_cautions(findings)):
+        yield Answer(_("Caution"), text)
+
+
+def _cautions(findings: Findings) -> Iterator[str]:
+    """Why beds that no run has passed may still be passed."""
+    within = [
+        (name, state)
+        for state in run_topics.bed_states(findings.variants)
+        for name, chance in _values(findings, f"over_{state}").items()
+        if not chance
+    ]
+    if within and findings.ensemble:
+        most = max(findings.agents[name][f"over_{state}"]["high"] for name, state in within)
+        if most > NEGLIGIBLE_CHANCE:
+            text = _("With so few runs, none over the beds still allows a chance of {chance}.")
+            yield text.format(chance=format_percent(most))
+    for state in dict.fromkeys(state for _name, state in within):
+        rising = [x for x, own in within if own == state and _still_rising(findings, x, state)]
+        if rising:
+            where = f" ({_variants_named(rising)})" if len(findings.variants) > 1 else ""
+            text = _("{state} is still rising on the last day, and may pass its beds later.")
+            yield text.format(state=state + where)
+
+
+def _still_rising(findings: Findings, name: str, state: str) -> bool:
+    """The curve counts too, since noise puts the highest day of a rising run before its last."""
+    outcome = f"day_of_peak_{state}"
+    days = findings.equations[name].get(outcome), _values(findings, outcome, "median").get(name)
+    return findings.variants[name].days in days
 
 
 def chances_of_dying_out(findings: Findings) -> list[float]:
@@ -138,8 +169,7 @@ def _beds(findings: Findings, state: str) -> Iterator[str]:
         texts = _("Within the beds: {variants}."), "", _("Over the beds: {variants}.")
     for text, names in zip(texts, (never, sometimes, always), strict=True):
         if names:
-            named = ngettext("variant {names}", "variants {names}", len(names))
-            yield text.format(variants=named.format(names=_listed(names)))
+            yield text.format(variants=_variants_named(names))
 
 
 def _beds_of_one(findings: Findings, state: str, chance: float) -> str:
@@ -187,6 +217,10 @@ def _extremes(text: str, amounts: dict[str, float]) -> str:
     if least == most:
         return _("{count} in every variant.").format(count=least)
     return text.format(least=least, best=best, most=most, worst=worst)
+
+
+def _variants_named(names: Sequence[str]) -> str:
+    return ngettext("variant {names}", "variants {names}", len(names)).format(names=_listed(names))
 
 
 def _listed(names: Sequence[str]) -> str:

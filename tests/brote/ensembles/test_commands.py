@@ -79,6 +79,27 @@ def test_the_report_says_when_agents_and_curve_agree_and_when_not(tmp_path, no_f
     assert summary["twin"][0]["status"] == "approximation"
 
 
+@pytest.mark.parametrize(
+    ("command", "few", "rising"),
+    [
+        ("solve --set days=5", False, True),
+        ("solve", False, False),
+        ("run --set days=5", True, True),
+        ("run --runs 80", False, False),  # Wilson's bound is z² / (80 + z²), or 4.6%
+        ("run --set days=5 --set capacity.I=1", False, False),
+    ],
+)
+def test_beds_that_were_not_passed_come_with_their_cautions(
+    town, tmp_path, no_figures, capsys, command, few, rising
+):
+    roomy = {"capacity.I": 500, "interventions.closure.from": 4}
+    town.variant("open").with_changes(roomy).save(tmp_path / "town.toml")
+    assert main([*command.split(), str(tmp_path / "town.toml")]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert ("still allows a chance of 28%" in said) == ("so few runs" in said) == few
+    assert ("I is still rising on the last day" in said) == rising
+
+
 def test_a_report_in_spanish_of_one_uncertain_variant(town, tmp_path):
     law = {"distribution": "uniform", "low": 0.3, "high": 0.9}
     scenario = town.variant("open").with_changes({"uncertain.beta": law, "population.size": 20_000})
