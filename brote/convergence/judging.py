@@ -75,9 +75,9 @@ class Judgement:
     too_many_die: bool
 
 
-def judge(rungs: Sequence[Rung]) -> Judgement:
+def judge(rungs: Sequence[Rung], kinks: bool = False) -> Judgement:
     slope, interval, error_intervals = _slope(rungs)
-    difference, resolution = _lasting_gap(rungs[-2], rungs[-1])
+    difference, resolution = _lasting_gap(rungs[-2], rungs[-1], kinks)
     too_many_die = any(rung.loses_many_runs for rung in rungs)
     verdict: Verdict = "inconclusive"
     if difference and (rungs[-2].loses_runs or rungs[-1].loses_runs):
@@ -112,16 +112,20 @@ def _resampled_errors(squares: Floats, rng: np.random.Generator) -> Floats:
     return np.sqrt(rng.choice(squares, (RESAMPLES, len(squares))).mean(axis=1))
 
 
-def _lasting_gap(lower: Rung, top: Rung) -> tuple[Difference | None, float]:
+def _lasting_gap(lower: Rung, top: Rung, kinks: bool) -> tuple[Difference | None, float]:
     """An exact engine's mean is off the curve by about 1/N, and at a kink such as a bed limit by
     about 1/√N. A gap lasts only if it is left over under both rates."""
     gap, error = _in_the_limit(lower, top, 1.0)
     slow_gap, slow_error = _in_the_limit(lower, top, 0.5)
     limit = critical_z(FALSE_ALARMS, gap.size, len(top.squares))
-    lasting = (np.abs(gap) > limit * error) & (np.sign(gap) * slow_gap > STILL_THERE * slow_error)
+    lasting = np.abs(gap) > limit * error
     # A gap that closes faster still is extrapolated past zero, so it must show at the top too.
     lasting &= np.sign(gap) * top.gap.mean > limit * np.sqrt(top.gap.variance)
-    resolution = float(limit * error.max())
+    slow_limit = STILL_THERE
+    if kinks:  # the tests above can then fire for a right model, so this one alone guards
+        slow_limit = critical_z(2 * FALSE_ALARMS, max(int(lasting.sum()), 1), len(top.squares))
+    lasting &= np.sign(gap) * slow_gap > slow_limit * slow_error
+    resolution = float(max(limit * error.max(), slow_limit * slow_error.max()))
     if not lasting.any():
         return None, resolution
     day, state = np.unravel_index((np.abs(gap) * lasting).argmax(), gap.shape)

@@ -94,13 +94,25 @@ class _Climb:
             self.pairs[raised.sizes[-1]] = self._pair(raised.sizes[-1])
         # The largest comes next, since it may not fit in memory.
         rungs = [rung(size) for size in reversed(self.ladder.sizes)][::-1]
-        return Check(self.other, judge(rungs), self.ladder.boost, self.homogeneous)
+        judgement = judge(rungs, _has_kinks(self.variant.declaration))
+        return Check(self.other, judgement, self.ladder.boost, self.homogeneous)
 
     def _pair(self, size: int) -> _Pair:
         agents = equations = at_size(self.variant, size, self.ladder.boost)
         if self.other is not self.variant:
             equations = at_size(self.other, size, self.ladder.boost)
         return agents.declaration.rounded(), declaration_of(equations, self.homogeneous).rounded()
+
+
+def _has_kinks(declaration: Declaration) -> bool:
+    """Whether some flow turns sharply when a count reaches a level."""
+    steps = declaration.damping.steps if declaration.damping else ()
+    return bool(
+        declaration.limited_states
+        or declaration.schedule.has_triggers
+        or declaration.vaccination
+        or any(operation in ("min", "max", "abs") for operation, _ in steps)
+    )
 
 
 def _counterpart(variant: Scenario, against: Source | None) -> Scenario:

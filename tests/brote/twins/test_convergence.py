@@ -46,7 +46,6 @@ def test_a_structured_town(sir, name):
     assert_only_the_twin_converges(sir(TOWN | STRUCTURES[name]))
 
 
-@pytest.mark.xfail(strict=True, reason="the gap of order √N at the kink is taken to last")
 def test_a_ward_that_fills_and_empties(sir):
     moves = [("I", "R", 0.14), ("I", "H", 0.06), ("H", "R", 0.15)]
     ward = {
