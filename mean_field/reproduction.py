@@ -1,6 +1,7 @@
 """R0: the growth per generation of a few infections among people who are all susceptible."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from mean_field.cliques import contacts_by_generation
 from mean_field.declaration import Declaration
 from mean_field.equations import Equations
-from mean_field.errors import InputError
+from mean_field.errors import InputError, InputWarning
 from mean_field.rates import rates_for
 from mean_field.schedule import Active
 from mean_field.structure import Cliques, Floats, Mixing
@@ -37,10 +38,25 @@ def meeting_target(declaration: Declaration, target: float) -> Declaration:
             f"model.r0: R0 is {found:g} as the model stands, and no scale on transmission can "
             "change that. Give infections a rate above 0 and infectious states an exit."
         )
+    _warn_of_mixed_start(declaration)
     scale = target / found
     if target and not all(isinstance(layer, Mixing) for layer in declaration.layers):
         scale = _scale_on_network(generations, target, scale)
     return replace(declaration, transmission_scale=scale)
+
+
+def _warn_of_mixed_start(declaration: Declaration) -> None:
+    """Such states may be kinds of people, which R0 counts, or partial immunity, which it omits."""
+    counts = declaration.initial.sum(axis=0)
+    names = [declaration.states[x] for x in declaration.susceptible_states if counts[x] > 0]
+    if len(names) > 1:
+        warnings.warn(
+            f"model.r0: the target is met with people in {' and '.join(names)} as on day 0, so β "
+            "rises to make up for any who are partly immune. If your R0 is for people with no "
+            "immunity, drop model.r0 and give β itself.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def _scale_on_network(generations: "_Generations", target: float, guess: float) -> float:

@@ -156,3 +156,14 @@ def test_a_target_that_cannot_be_met_is_refused(sir, changes, message):
 def test_r0_refuses_a_day_outside_the_scenario(sir, day):
     with pytest.raises(brote.InputError, match=r"^day: "):
         brote.r0(sir(), day)
+
+
+def test_a_target_r0_warns_when_people_start_partly_immune(sir):
+    infections = [
+        {"from": "S", "to": "I", "by": {"I": "beta"}},
+        {"from": "R", "to": "I", "by": {"I": "beta / 10"}},
+    ]
+    leaky = sir({"model.infections": infections, "population.initial": {"I": 0, "R": 80_000}})
+    assert brote.r0(leaky) == pytest.approx(2.5 * (0.2 + 0.8 / 10))
+    with pytest.warns(brote.InputWarning, match="model.r0: .* S and R as on day 0"):
+        brote.r0(leaky.with_changes({"model.r0": 2}))
