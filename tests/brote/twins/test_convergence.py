@@ -56,6 +56,18 @@ def test_a_ward_that_fills_and_empties(sir):
     assert_only_the_twin_converges(sir(TOWN | ward))
 
 
+def test_regions_with_vaccination_imports_and_quarantine(sir):
+    regions = {
+        "groups": {"port": {"share": 1, "initial": {"I": 40}}, "valley": {"share": 2}},
+        "population.initial.I": 0,
+        "contacts.town": {"kind": "mixing", "travel": [[0.95, 0.05], [0.02, 0.98]]},
+        "vaccination": {"from": "S", "to": "R", "daily_doses": 2, "priority": "valley"},
+        "imports.per_day": 0.5,
+        "quarantine": {"enter": {"S": 0.01, "I": 0.05}, "leave": 0.1},
+    }
+    assert_only_the_twin_converges(sir(TOWN).with_changes(regions))
+
+
 def test_calis_eight_states_on_a_network():
     """With its isolation, and a schedule that changes who is isolated five times."""
     city = {
