@@ -156,6 +156,7 @@ def _states(declaration: Declaration, rates: Rates) -> Any:
         infected=np.isin(states, declaration.infected_states),
         detected=np.isin(states, testing.detects if testing else []),
         vaccinable=np.isin(states, vaccination.origins if vaccination else []),
+        dead=np.isin(states, declaration.deaths),
     )
     for state, dwell in declaration.dwell.items():
         table["dwell"][state], table["shape"][state] = _LAWS[dwell.distribution], dwell.shape

@@ -40,6 +40,7 @@ class Start:
 @dataclass(frozen=True, eq=False)
 class Declaration:
     states: tuple[str, ...]
+    deaths: tuple[int, ...]  # the states of the dead
     days: int
     daily: bool  # difference equations: rates are a day's probabilities, which exclude each other
     parameters: Definitions

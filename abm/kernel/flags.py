@@ -67,11 +67,24 @@ def follow_flag(w: World, person: int) -> None:
 @compiled
 def order(w: World, person: int, days: float) -> None:
     until = after(w, days)
-    if until > max(w.run.time, w.clocks[person].order_until):
+    if until > max(w.run.time, w.clocks[person].order_until) and not is_dead(w, person):
         w.clocks[person].order_until = until
         schedule(w, until, person, RELEASE)
         set_flag(w, person, ORDERED, True)
         follow_flag(w, person)
+
+
+@compiled
+def is_dead(w: World, person: int) -> bool:
+    return w.rules.states[w.people[person].state].dead
+
+
+@compiled
+def end_orders_at_death(w: World, person: int) -> None:
+    """Days in quarantine are counted as a policy's cost, which the dead do not bear."""
+    if w.people[person].flags & ORDERED and is_dead(w, person):
+        w.clocks[person].order_until = 0.0
+        set_flag(w, person, ORDERED, False)
 
 
 @compiled

@@ -3,7 +3,7 @@
 from abm.kernel import chance
 from abm.kernel.aiming import pick
 from abm.kernel.chance import below, subkey, uniform
-from abm.kernel.flags import apply_isolation
+from abm.kernel.flags import apply_isolation, end_orders_at_death
 from abm.kernel.native import compiled
 from abm.kernel.planning import (
     draw_exit,
@@ -108,6 +108,7 @@ def _log(w: World, person: int, state: int, cause: int, source: int, infection: 
 def _begin_stay(w: World, person: int) -> None:
     p = w.people[person]
     apply_isolation(w, person)
+    end_orders_at_death(w, person)
     if w.rules.policy.daily:
         p.counter = w.run.row if w.run.row == w.run.time else w.run.row - 1
         return

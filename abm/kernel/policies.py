@@ -6,7 +6,7 @@ from abm.kernel import chance
 from abm.kernel.aiming import span
 from abm.kernel.calendar import push
 from abm.kernel.chance import below, subkey, uniform
-from abm.kernel.flags import order
+from abm.kernel.flags import is_dead, order
 from abm.kernel.moves import STAYS_IN_A_BLOCK, admit, move
 from abm.kernel.native import compiled, prefetch
 from abm.kernel.planning import after, life_key, stay_key
@@ -62,7 +62,7 @@ def trace(w: World, person: int, layer: int) -> None:
     for slot in range(begin, end):
         other = w.contacts.neighbours[slot]
         found = other != person and uniform(key, layer, other) < w.rules.measures[layer].coverage
-        if found and not (timed and _listed_before(w, begin, slot)):
+        if found and not is_dead(w, other) and not (timed and _listed_before(w, begin, slot)):
             w.rows.traced[w.run.row, w.people[other].group] += 1
             _ask(w, other, w.rules.policy.trace_days)
 

@@ -70,6 +70,7 @@ STATE = _record(
     infected="?",
     detected="?",
     vaccinable="?",
+    dead="?",
 )
 # One group's rates in one state. `beta` is towards the state that is easiest to infect.
 STAGE = _record(exit="f8", beta="f8", isolate="f8", enter="f8", leave="f8", test="f8")

@@ -39,6 +39,7 @@ def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
     damping, testing, tracing = file.model.damping, file.testing, file.tracing
     declaration = Declaration(
         states=tuple(file.model.states),
+        deaths=_deaths(file.model, names),
         days=file.days,
         daily=file.model.clock == "daily",
         parameters=parameters,
@@ -62,13 +63,18 @@ def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
         else None,
         schedule=measures.declare_schedule(file, names),
     )
-    names.some_states("model.deaths", file.model.deaths or [])
     names.some_states("model.descriptions", file.model.descriptions)
     _check_dwell(declaration)
     _check_fixed_shapes(file, declaration)
     _check_group_parameters(declaration)
     _check_every_phase(declaration)
     return declaration
+
+
+def _deaths(model: schema.Model, names: Names) -> tuple[int, ...]:
+    usual = [state for state in model.states if state == "D"]
+    declared = usual if model.deaths is None else model.deaths
+    return tuple(sorted({names.state("model.deaths", state) for state in declared}))
 
 
 def _move(key: str, origin: str, destination: str, names: Names) -> tuple[int, int]:

@@ -163,10 +163,7 @@ class Scenario:
 
     @property
     def death_states(self) -> tuple[str, ...]:
-        declared = self._file.model.deaths
-        return tuple(
-            state for state in self.states if state in (["D"] if declared is None else declared)
-        )
+        return tuple(self.states[state] for state in self._as_written.deaths)
 
     def each_variant(self) -> dict[str, "Scenario"]:
         return {name: self.variant(name) for name in self.variants}

@@ -100,6 +100,17 @@ def test_tracing_on_a_chain_flags_exactly_the_neighbour(clock, rate):
     assert totals["quarantine_days"] == pytest.approx(7)
 
 
+@pytest.mark.parametrize(("last", "days", "traced"), [("D", 2, 0), ("R", 28, 1)])
+def test_the_dead_are_neither_traced_nor_counted_in_quarantine(last, days, traced):
+    dwell = {"I": {"distribution": "fixed"}}
+    declared = model(f"S I {last}", [("S", "I", {"I": 0})], [("I", last, 0.5)], dwell=dwell)
+    tables = {"testing": {"rate": {"I": 1e6}}, "tracing": {"coverage": 1}}
+    tables["contacts"] = {"pair": {"kind": "graph", "graph": nx.path_graph(2)}}
+    found = columns(scenario(declared, 20, None, {"I": [0], last: [1]}, **tables))
+    assert found["quarantine_days"].sum() == pytest.approx(days, abs=1e-4)
+    assert found["traced"].sum() == traced
+
+
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_tests_follow_their_rate_and_sensitivity(clock):
     found = exposed(clock, testing={"rate": {"I": 0.5, "S": 0.2}, "sensitivity": 0.6})
