@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import brote
 
-EXCESSES = (0, 0.005, 0.01, 0.02)
+EXCESSES = (0, 0.01, 0.02)
 COLOURS = {"converges": "#0072B2", "inconclusive": "#BBBBBB", "differs": "#E69F00"}
 
 
@@ -40,10 +40,14 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--out", type=Path, default=Path("docs/figures"))
     options = parser.parse_args()
-    right = brote.load("sir").with_changes({"days": 100, "population.initial.I": 2000})
+    right = (
+        brote.load("sir")
+        .with_changes({"days": 100, "population.initial.I": 2000})
+        .with_size(64_000)
+    )
     seeds = range(1, 2 if options.quick else 101)
     excesses = (0, 0.02) if options.quick else EXCESSES
-    found = {f"{excess:.1%}": verdicts(right, excess, seeds) for excess in excesses}
+    found = {f"{excess:.0%}": verdicts(right, excess, seeds) for excess in excesses}
     counts = pd.DataFrame(found).T
     print(counts)
     options.out.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
 Time is cut into buckets on a ring. A future event is appended to its bucket, unsorted. When a
 bucket's turn comes it is sorted whole, which also shows the caller what is about to happen, so
 that memory can be fetched early. Events for the bucket that is already open go to a small heap.
+The others wait in an inbox, since filing many in one tight loop overlaps their cache misses.
 """
 
 import math
@@ -20,6 +21,7 @@ CURSORS = np.dtype(
         ("next", "i8"),  # in `ready`
         ("end", "i8"),
         ("heaped", "i8"),
+        ("unfiled", "i8"),  # in `inbox`
         ("size", "i8"),
         ("free", "i8"),  # the first chunk that was given back, or NONE
         ("fresh", "i8"),  # the first chunk that was never used
@@ -27,6 +29,7 @@ CURSORS = np.dtype(
     align=True,
 )
 CHUNK = 32
+INBOX = 256
 RING_DAYS = 128
 NONE = -1
 CROWDED = 100  # mean events in an event's bin, past which insertion sort would be slow
@@ -43,15 +46,16 @@ class Queue(NamedTuple):
     ready: Events
     heap: Events
     bins: Annotated[Any, np.int32, 1]
+    inbox: Events
 
 
 def new_queue(people: int) -> Queue:
     """More people make more events a day, and get narrower buckets."""
-    per_day = 2 ** max(1, min(9, round(math.log2(people) / 2) - 4))
-    at = np.array([(per_day, 0, 0, 0, 0, 0, NONE, 0)], CURSORS)[0]
+    per_day = 2 ** max(1, min(9, round(math.log2(people) / 2) - 5))
+    at = np.array([(per_day, 0, 0, 0, 0, 0, 0, NONE, 0)], CURSORS)[0]
     events, numbers = np.empty(0, EVENT), np.empty(0, np.int32)
     tails = np.zeros(per_day * RING_DAYS, np.int64)
-    return Queue(at, tails, numbers, events, events, events, numbers)
+    return Queue(at, tails, numbers, events, events, events, numbers, np.zeros(INBOX, EVENT))
 
 
 def trimmed(queue: Queue) -> Queue:
@@ -93,12 +97,15 @@ def room_in(queue: Queue) -> int:
 
 @compiled
 def push(queue: Queue, time: float, person: int, what: int) -> None:
-    queue.at.size += 1
-    bucket = int(time * queue.at.per_day)
-    if bucket > queue.at.bucket:
-        _store(queue, bucket, time, person, what)
-    else:
+    at = queue.at
+    at.size += 1
+    if time * at.per_day < at.bucket + 1:
         _heap_push(queue, time, person, what)
+        return
+    _write(queue.inbox[at.unfiled], time, person, what)
+    at.unfiled += 1
+    if at.unfiled == INBOX:
+        _file_inbox(queue)
 
 
 @compiled
@@ -150,6 +157,14 @@ def _write(event: Event, time: float, person: int, what: int) -> None:
 
 
 @compiled
+def _file_inbox(queue: Queue) -> None:
+    for index in range(queue.at.unfiled):
+        event = queue.inbox[index]
+        _store(queue, int(event.time * queue.at.per_day), event.time, event.person, event.what)
+    queue.at.unfiled = 0
+
+
+@compiled
 def _store(queue: Queue, bucket: int, time: float, person: int, what: int) -> None:
     at, ring = queue.at, bucket & (len(queue.tails) - 1)
     place = queue.tails[ring]
@@ -164,11 +179,13 @@ def _store(queue: Queue, bucket: int, time: float, person: int, what: int) -> No
         place = chunk * CHUNK
     _write(queue.stored[place], time, person, what)
     queue.tails[ring] = place + 1
+    prefetch(queue.stored, place + 4)
 
 
 @compiled
 def _open_next_bucket(queue: Queue) -> None:
     at = queue.at
+    _file_inbox(queue)
     at.bucket += 1
     at.next = at.end = 0
     count = _gather(queue)
