@@ -55,7 +55,7 @@ def _cautions(findings: Findings) -> Iterator[str]:
     if within and findings.ensemble:
         most = max(findings.agents[name][f"over_{state}"]["high"] for name, state in within)
         if most > NEGLIGIBLE_CHANCE:
-            text = _("With so few runs, none over the beds still allows a chance of {chance}.")
+            text = _("With so few runs, beds that none passed may still have a risk of {chance}.")
             yield text.format(chance=format_percent(most))
     for state in dict.fromkeys(state for _name, state in within):
         rising = [x for x, own in within if own == state and _still_rising(findings, x, state)]

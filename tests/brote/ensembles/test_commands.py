@@ -96,7 +96,7 @@ def test_beds_that_were_not_passed_come_with_their_cautions(
     town.variant("open").with_changes(roomy).save(tmp_path / "town.toml")
     assert main([*command.split(), str(tmp_path / "town.toml")]) == 0
     said = " ".join(capsys.readouterr().out.split())
-    assert ("still allows a chance of 28%" in said) == ("so few runs" in said) == few
+    assert ("still have a risk of 28%" in said) == ("so few runs" in said) == few
     assert ("I is still rising on the last day" in said) == rising
 
 
