@@ -13,7 +13,7 @@ from brote.papers.cali import Cali
 from brote.papers.china import China
 from brote.papers.colombia import Colombia
 from brote.papers.paper import DataFolder, Paper
-from brote.papers.rows import Row, Status
+from brote.papers.rows import Row, Status, Value
 from brote.papers.spain_chile import SpainChile
 from mean_field.errors import InputError, InputWarning, unknown
 
@@ -120,10 +120,14 @@ def _records(paper: Paper) -> Iterator[dict[str, object]]:
             "paper": paper.name,
             "key": row.key,
             "result": row.result,
-            "printed": row.comparison.printed,
+            "printed": _cell(row.comparison.printed),
             "ours": row.comparison.ours,
             "tolerance": row.comparison.tolerance,
             "status": row.status.value,
             "cause": row.cause,
             "departs": departs(paper, row),
         }
+
+
+def _cell(value: Value) -> Value:
+    return "{} to {}".format(*value) if isinstance(value, tuple) else value

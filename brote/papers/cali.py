@@ -15,7 +15,7 @@ from brote.language import _, format_list, format_number
 from brote.papers.paper import Aside, Paper, Picture, by_variant, finish, legend_above, panel
 from brote.papers.rows import Comparison, Row, claim, date, number
 from brote.reports import style
-from brote.scenario.scenario import load
+from brote.scenario.scenario import Scenario, load
 
 SHARE, DAYS = 0.05, 5  # the tolerances of counts and of dates
 STANDARD_ERRORS = 4
@@ -74,6 +74,7 @@ class Cali(Paper):
         only = claim("6", format_list(within), within == ["6"], _("the same"))
         yield Row("within_beds", _("Scenarios that stay within the beds"), only, inferred=True)
         yield from self._as_printed_rows()
+        yield from self._longer_isolation_rows()
         for quantity in _quantities():
             yield from self._resampling_rows(quantity)
         yield from self._case_rows()
@@ -83,7 +84,7 @@ class Cali(Paper):
 
         def row(key: str, result: str, comparison: Comparison) -> Row:
             result = _("Scenario {name}: {result}").format(name=name, result=result)
-            return Row(f"{name}.{key}", result, comparison, inferred=True)
+            return Row(f"{name}.{key}", result, comparison, True, _cause(name, key))
 
         for state in PEAKING:
             said, counts = printed[state], curve[state]
@@ -101,16 +102,24 @@ class Cali(Paper):
         return over[0].date() if len(over) else None
 
     def _as_printed_rows(self) -> Iterator[Row]:
-        printed, curve = self.printed["scenarios"]["1"], solve(load("cali-as-printed").variant(1))
         cause = _("The results need p = 0.5 and γ2 = 1/20, where the paper has 0.2 and 1/10.")
-        results = [
-            (state, _("peak of {state}").format(state=state), printed[state]["peak"])
-            for state in PEAKING
-        ]
-        for state, result, said in [*results, ("D", _("deaths"), printed["deaths"])]:
+        for state, result, comparison in self._heights("1", load("cali-as-printed")):
             result = _("Scenario 1 with the printed p and γ2: {result}").format(result=result)
-            comparison = number(said, curve[state].max(), share=SHARE)
             yield Row(f"as_printed.{state}", result, comparison, True, cause)
+
+    def _longer_isolation_rows(self) -> Iterator[Row]:
+        longer = load("cali").with_changes({"variants.5.parameters.mandatory_days": 16})
+        for state, result, comparison in self._heights("5", longer):
+            result = _("Scenario 5 with 16 mandatory days: {result}").format(result=result)
+            yield Row(f"16_days.{state}", result, comparison, inferred=True)
+
+    def _heights(self, name: str, scenario: Scenario) -> Iterator[tuple[str, str, Comparison]]:
+        """A scenario's printed peaks and deaths, against those of another reading of it."""
+        printed, tops = self.printed["scenarios"][name], solve(scenario.variant(name)).max()
+        for state in PEAKING:
+            peak = number(printed[state]["peak"], tops[state], share=SHARE)
+            yield state, _("peak of {state}").format(state=state), peak
+        yield "D", _("deaths"), number(printed["deaths"], tops.D, share=SHARE)
 
     def _studies(self, quantity: str, *, every: bool) -> list[float]:
         table = self.printed["resampling"][quantity]
@@ -220,6 +229,14 @@ class Cali(Paper):
             style.number_ticks(ax.xaxis)
         caption = _("The studies of Table 2. The upright line is the whole interval of Table 3.")
         return Picture(figure, caption)
+
+
+def _cause(scenario: str, key: str) -> str:
+    if scenario == "5":
+        return _("Its peaks and deaths are what 16 mandatory days give, where Table 1 has 15.")
+    if (scenario, key) == ("4", "E.date"):
+        return _("Probably a slip for 24 March: 24 January falls between two waves.")
+    return ""
 
 
 def _quantities() -> dict[str, str]:

@@ -69,6 +69,12 @@ def test_cali_as_printed_and_beds(plain):
     assert ours["within_beds"] == "6"
 
 
+def test_cali_scenario_5_is_what_16_mandatory_days_give(plain):
+    ours = column(plain, "cali").filter(like="16_days").tolist()
+    assert ours == pytest.approx([19_740, 3_764, 585, 2_781], rel=0.03)
+    assert "16 mandatory days" in column(plain, "cali", "cause")["5.deaths"]
+
+
 def test_what_rests_on_inferred_values_never_counts_as_plainly_reproduced(plain):
     assert "reproduced" not in set(column(plain, "cali", "status").filter(regex=r"^\d\."))
     assert "reproduced" not in set(column(plain, "colombia", "status").filter(like=".peak"))
@@ -86,6 +92,7 @@ def test_resampling_has_the_mean_and_error_of_the_closed_form():
 def test_colombia(plain):
     ours = column(plain, "colombia")
     assert ours[["none.peak.I", "moderate.peak.I", "as_printed.none"]].tolist() == [57, 144, 156]
+    assert column(plain, "colombia", "printed")["none.peak.I"] == "50 to 60"
     assert ours["r0"] == pytest.approx(10.294096 * 0.68)
     assert numbers(aside(plain, "colombia"), 2) == [13.241905, 10.294096]
     assert aside(plain, "colombia", 1)[2][:2] == ["Strong measures", "2,095"]
