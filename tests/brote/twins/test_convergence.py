@@ -69,10 +69,13 @@ def test_regions_with_vaccination_imports_and_quarantine(sir):
 
 
 def test_calis_eight_states_on_a_network():
-    """With its isolation, and a schedule that changes who is isolated five times."""
+    """With its isolation, and a schedule that changes who is isolated five times.
+
+    Most cases are isolated, so it takes many first ones to keep the smallest runs from dying out.
+    """
     city = {
         "days": 150,
-        "population": {"size": 2000, "initial": {"E": 40, "A": 40, "I": 20, "H": 8, "UCI": 4}},
+        "population": {"size": 2000, "initial": {"E": 120, "A": 120, "I": 60, "H": 8, "UCI": 4}},
         "population.initial.R": 0,
         "population.initial.D": 0,
         "parameters.u2": 10,
