@@ -16,6 +16,9 @@ from mean_field.rates import rates_for
 from mean_field.schedule import Active
 from mean_field.trajectory import Counts
 
+# Once set, no run plays on. Python would otherwise wait for its thread after Ctrl-C.
+closing = threading.Event()
+
 
 class Plan:
     """All that follows from the settings before any agent moves."""
@@ -83,7 +86,7 @@ class Exploration(mesa.Model):  # type: ignore[misc]
                     self.frame = self._frame(day)
             except InputError as error:
                 self.problem = str(error)
-            self.running = day < last and not self.problem
+            self.running = day < last and not self.problem and not closing.is_set()
 
     def _frame(self, day: int) -> Frame:
         columns = self._run.trajectory().columns(self._run.declaration)

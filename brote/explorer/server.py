@@ -1,5 +1,6 @@
 """Serves the page to this computer alone, from installed files alone."""
 
+import logging
 import os
 import socket
 import warnings
@@ -51,16 +52,26 @@ def serve(
     import uvicorn
     from solara.server.starlette import app
 
+    from brote.explorer.model import closing
     from brote.explorer.page import Explorer
+
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: Any) -> None:
+            closing.set()
+            logging.disable()  # a page that is playing would complain of its lost connection
+            super().handle_exit(sig, frame)
 
     page = Explorer(opening, lang)
     port = listener.getsockname()[1]
     config = uvicorn.Config(
-        _own_pages_only(app, port), log_level="error", timeout_graceful_shutdown=1
+        _own_pages_only(app, port),
+        log_level="error",
+        timeout_graceful_shutdown=1,
+        ws_ping_interval=None,  # a busy browser answers late, and would be cut off
     )
     ready(f"http://{HOST}:{port}")
     with suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+        Server(config).run([listener])
 
 
 def _configure_solara() -> None:

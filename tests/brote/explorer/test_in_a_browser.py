@@ -5,6 +5,7 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
+from selenium.common import StaleElementReferenceException
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
@@ -52,17 +53,21 @@ class Page:
         return self.browser.execute_script(script, selector, what).strip()
 
     def wait(self, condition):
-        return WebDriverWait(self.browser, PATIENCE, 0.1).until(lambda _: condition())
+        redrawn = [StaleElementReferenceException]
+        return WebDriverWait(self.browser, PATIENCE, 0.1, redrawn).until(lambda _: condition())
 
     def wait_for(self, selector, text):
         self.wait(lambda: text in self.read(selector))
 
     def click(self, path):
-        def usable():
-            found = self.browser.find_elements(By.XPATH, path)
-            return next((x for x in found if x.is_displayed() and x.is_enabled()), None)
+        def clicked():
+            for found in self.browser.find_elements(By.XPATH, path):
+                if found.is_displayed() and found.is_enabled():
+                    found.click()
+                    return True
+            return False
 
-        self.wait(usable).click()
+        self.wait(clicked)
 
     def press(self, label):
         self.click(f"//button[normalize-space(.) = '{label}']")
@@ -162,6 +167,15 @@ def test_play_pause_and_the_choice_of_variant_and_preset(page):
     page.press("❚❚")
     page.press("Step")  # which is off while it plays
     assert page.day() < 375
+
+
+def test_ctrl_c_ends_it_in_silence_while_it_plays(serve, browser, tmp_path):
+    with serve(tmp_path, "sir", "--size", "1000", "--set", "days=5000") as address:
+        browser.get(address)
+        page = Page(browser)
+        page.press("▶")
+        page.wait(lambda: page.read("#day") and page.day() >= 2)
+    browser.get("about:blank")
 
 
 @pytest.mark.parametrize(
