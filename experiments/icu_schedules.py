@@ -20,7 +20,7 @@ GRIDS = {
     "trigger": {"icu_on": range(50, 576, 25), "icu_off": [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]},
 }
 # Runs scatter around the curve, so the cheapest policy under each of these shares of the beds.
-CEILINGS = (1.0, 0.9, 0.8, 0.7, 0.6)
+CEILINGS = (1.0, 0.9, 0.85, 0.8, 0.75, 0.7)
 TRIAL_RUNS, FRESH_RUNS = 30, 200
 TRIAL_SEED, FRESH_SEED = 1, 2
 CAUTION = 0.99  # above the 95% that is wanted, so that fresh runs can show that it is met
@@ -41,15 +41,30 @@ def cali_with_a_trigger():
     )
 
 
-def screen(cali, kind, quick):
-    grid = {key: values[:: 5 if quick else 1] for key, values in GRIDS[kind].items()}
+def screen(cali, kind, grid):
     table = brote.sweep(cali, grid).table.assign(kind=kind)
     table["parameters"] = table[list(grid)].to_dict("records")
     table.index = [f"{kind} {first:g}/{second:g}" for first, second in table[list(grid)].to_numpy()]
-    return table.sort_values(["measure_days", "peak_UCI"])
+    return table
+
+
+def screen_all(cali, beds, quick):
+    """The coarse grids, and then each cycle within four days of one that did well on them."""
+    step = 8 if quick else 1
+    tables = [
+        screen(cali, kind, {key: values[::step] for key, values in grid.items()})
+        for kind, grid in GRIDS.items()
+    ]
+    reach = 0 if quick else 4
+    for cycle in near_winners(tables[0], beds)["parameters"]:
+        around = {key: range(days - reach, days + reach + 1) for key, days in cycle.items()}
+        tables.append(screen(cali, "cycle", around))
+    screened = pd.concat(tables)
+    return screened[~screened.index.duplicated()]
 
 
 def near_winners(screened, beds):
+    screened = screened.sort_values(["measure_days", "peak_UCI"])
     under = (screened[screened["peak_UCI"] <= share * beds] for share in CEILINGS)
     names = [name for table in under for name in table.groupby("kind").head(1).index]
     return screened.loc[list(dict.fromkeys(names))].sort_values(["kind", "measure_days"])
@@ -111,7 +126,7 @@ def main():
     options = parser.parse_args()
     cali = cali_with_a_trigger()
     beds = cali.to_dict()["capacity"]["UCI"]
-    screened = pd.concat(screen(cali, kind, options.quick) for kind in GRIDS)
+    screened = screen_all(cali, beds, options.quick)
     print(screened.groupby("kind").size().to_string())
     near = near_winners(screened, beds)
     shown = ["measure_days", "peak_UCI", "final_UCI", "deaths"]
