@@ -16,6 +16,8 @@ from mean_field.rates import rates_for
 from mean_field.schedule import Active
 from mean_field.trajectory import Counts
 
+SECONDS_FOR_THE_BROWSER = 2
+
 # Once set, no run plays on. Python would otherwise wait for its thread after Ctrl-C.
 closing = threading.Event()
 
@@ -65,6 +67,8 @@ class Exploration(mesa.Model):  # type: ignore[misc]
         self.plan = plan = current_plan()
         super().__init__(rng=plan.seed)
         self.problem = ""
+        self.browser_ready = threading.Event()
+        self.browser_ready.set()
         self._lock = threading.Lock()
         self._run = Simulation(plan.scenario.declaration, plan.seed)
         self._drawn = Simulation(plan.village.declaration, plan.seed) if plan.village else self._run
@@ -72,6 +76,9 @@ class Exploration(mesa.Model):  # type: ignore[misc]
         self.frame = self._frame(0)
 
     def step(self) -> None:
+        """Keeps to the browser's pace. Days would otherwise queue up there, ahead of a pause."""
+        self.browser_ready.wait(SECONDS_FOR_THE_BROWSER)
+        self.browser_ready.set()
         self.go_to(self.frame.day + 1)
 
     def go_to(self, day: int) -> None:

@@ -1,5 +1,6 @@
 """The page: Mesa's SolaraViz steps the model, and Brote's controls and pictures surround it."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import solara
@@ -70,12 +71,18 @@ def _rerun(old: Exploration, settings: Settings) -> Exploration:
     return fresh
 
 
+@solara.component_vue("receipt.vue")
+def Receipt(day: int, event_drawn: Callable[..., None]) -> None:
+    """Calls back when a new day has reached the browser."""
+
+
 @solara.component
 def View(model: Exploration, problem: str, lang: str) -> None:
     update_counter.get()  # SolaraViz counts up after each step
     plan, frame = model.plan, model.frame
     columns = pictures.columns_to_show(plan)
     chosen, choose = solara.use_state_or_update(columns[:MOST_CHARTS])
+    solara.use_memo(model.browser_ready.clear, [frame.day])
 
     def finish() -> None:
         model.go_to(plan.scenario.days)
@@ -101,6 +108,7 @@ def View(model: Exploration, problem: str, lang: str) -> None:
             with solara.Div(classes=["network"]):
                 _layers(pictures.network_backdrop(model), pictures.network_overlay(model, frame))
                 _html(pictures.network_key(model))
+            Receipt(day=frame.day, event_drawn=lambda *_: model.browser_ready.set())
 
 
 def _chart(plan: Plan, frame: Frame, column: str) -> None:
