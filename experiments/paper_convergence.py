@@ -42,7 +42,7 @@ def draw(ax, checks):
         ax.plot(errors["size"], errors.error, "o-", markersize=4, color=colour, label=label)
         ax.vlines(errors["size"], errors.low, errors.high, colour)
     sizes = np.array(ax.dataLim.intervalx)
-    chance = 2 * ax.dataLim.ymax * np.sqrt(sizes[0] / sizes)
+    chance = 6 * ax.dataLim.ymax * np.sqrt(sizes[0] / sizes)
     ax.plot(sizes, chance, ":", color="grey", label="Chance alone, slope −1/2")
     ax.set(xscale="log", yscale="log", xlabel="People")
     ax.set_ylabel("A run's distance from the curve, as a share of the people")
