@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -80,7 +81,22 @@ def test_the_contributors_page_names_files_that_exist():
     assert not [path for path in paths if not (ROOT / path).exists()]
 
 
+def test_the_index_of_studies_has_every_study():
+    linked = set(re.findall(r"\]\((\w+)\.md\)", text_of(DOCS / "studies" / "index.md")))
+    assert linked == {path.stem for path in (ROOT / "experiments").glob("*.py")}
+
+
 def test_the_citation_has_the_packages_version_and_licence():
     project = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
     citation = yaml.safe_load(text_of(ROOT / "CITATION.cff"))
     assert (citation["version"], citation["license"]) == (project["version"], project["license"])
+
+
+@pytest.mark.slow
+def test_the_manual_builds_strictly_and_loads_nothing_from_another_host(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    pages = [text_of(page) for page in tmp_path.rglob("*.html")]
+    assert len(pages) > 20
+    loads = re.compile(r"<(?:link|script|img|iframe)\b[^>]*(?:href|src)=\"(?:https?:)?//[^\"]*")
+    assert not [found for page in pages for found in loads.findall(page)]
