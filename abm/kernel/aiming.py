@@ -6,13 +6,13 @@ import numpy as np
 
 from abm.kernel import chance
 from abm.kernel.chance import Key, uniform
-from abm.kernel.native import compiled
+from abm.kernel.native import compiled, inlined
 from abm.kernel.world import MIXING, NOBODY, PLAIN, WEIGHTED, Contacts, World
 
 Numbers = Annotated[Any, np.float64, 1]
 
 
-@compiled
+@inlined
 def reach(w: World, person: int) -> float:
     """The person's contacts a day for each unit of pace, or a bound on them."""
     total = 0.0
@@ -21,7 +21,7 @@ def reach(w: World, person: int) -> float:
     return total
 
 
-@compiled
+@inlined
 def _reach_in(w: World, person: int, layer: int) -> float:
     about, bound = w.contacts.layers[layer], w.rules.reach[w.people[person].group, layer]
     if about.kind == MIXING:
@@ -32,7 +32,7 @@ def _reach_in(w: World, person: int, layer: int) -> float:
     return bound * about.scale * w.contacts.strengths[person, about.column]
 
 
-@compiled
+@inlined
 def aim(w: World, person: int, key: Key) -> int:
     """The slot of the person's next contact. NOBODY if a timed layer has none at that moment."""
     p = w.people[person]
@@ -75,7 +75,7 @@ def pick(weights: Numbers, left: float) -> int:
     return chosen
 
 
-@compiled
+@inlined
 def _member(contacts: Contacts, group: int, luck: float) -> int:
     begin, end = contacts.group_starts[group], contacts.group_starts[group + 1]
     if len(contacts.own_marks) == 0:
@@ -115,13 +115,13 @@ def own_part(marks: Numbers, begin: int, index: int) -> float:
     return marks[index] - (marks[index - 1] if index > begin else 0.0)
 
 
-@compiled
+@inlined
 def span(contacts: Contacts, person: int, layer: int) -> tuple[int, int]:
     column = contacts.layers[layer].column
     return contacts.spans[person, column, 0], contacts.spans[person, column, 1]
 
 
-@compiled
+@inlined
 def layer_of(contacts: Contacts, slot: int) -> int:
     layer = 0
     while not contacts.layers[layer].first_slot <= slot < contacts.layers[layer].end_slot:
@@ -129,7 +129,7 @@ def layer_of(contacts: Contacts, slot: int) -> int:
     return layer
 
 
-@compiled
+@inlined
 def target_of(contacts: Contacts, slot: int) -> int:
     if slot < len(contacts.neighbours):
         return contacts.neighbours[slot]

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from abm.kernel.native import compiled, prefetch
+from abm.kernel.native import compiled, inlined, prefetch
 
 EVENT = np.dtype([("time", "f8"), ("person", "u4"), ("what", "u4")], align=True)
 CURSORS = np.dtype(
@@ -51,7 +51,7 @@ class Queue(NamedTuple):
 
 def new_queue(people: int) -> Queue:
     """More people make more events a day, and get narrower buckets."""
-    per_day = 2 ** max(1, min(9, round(math.log2(people) / 2) - 5))
+    per_day = 2 ** max(1, min(9, round(math.log2(people) / 2) - 4))
     at = np.array([(per_day, 0, 0, 0, 0, 0, 0, NONE, 0)], CURSORS)[0]
     events, numbers = np.empty(0, EVENT), np.empty(0, np.int32)
     tails = np.zeros(per_day * RING_DAYS, np.int64)
@@ -90,12 +90,12 @@ def lengthened(array: Any, length: int) -> Any:
     return longer
 
 
-@compiled
+@inlined
 def room_in(queue: Queue) -> int:
     return len(queue.heap) - queue.at.size
 
 
-@compiled
+@inlined
 def push(queue: Queue, time: float, person: int, what: int) -> None:
     at = queue.at
     at.size += 1
@@ -108,7 +108,7 @@ def push(queue: Queue, time: float, person: int, what: int) -> None:
         _file_inbox(queue)
 
 
-@compiled
+@inlined
 def soonest(queue: Queue, until: float) -> float:
     """The time of the first event. It may be infinite if that is after `until`."""
     at = queue.at
@@ -119,7 +119,7 @@ def soonest(queue: Queue, until: float) -> float:
     return queue.heap[0].time if _heap_is_first(queue) else queue.ready[at.next].time
 
 
-@compiled
+@inlined
 def pop(queue: Queue) -> tuple[int, int]:
     """Takes out the event that `soonest` found, and gives its person and kind."""
     at = queue.at
@@ -131,7 +131,7 @@ def pop(queue: Queue) -> tuple[int, int]:
     return event.person, event.what
 
 
-@compiled
+@inlined
 def _heap_is_first(queue: Queue) -> bool:
     at = queue.at
     if at.heaped == 0:
@@ -139,21 +139,27 @@ def _heap_is_first(queue: Queue) -> bool:
     return at.next == at.end or _precedes(queue.heap[0], queue.ready[at.next])
 
 
-@compiled
+@inlined
 def _precedes(event: Event, other: Event) -> bool:
     return _comes_before(event.time, event.person, event.what, other)
 
 
-@compiled
+@inlined
 def _comes_before(time: float, person: int, what: int, other: Event) -> bool:
     if time != other.time:
         return time < other.time
     return person < other.person or (person == other.person and what < other.what)
 
 
-@compiled
+@inlined
 def _write(event: Event, time: float, person: int, what: int) -> None:
     event.time, event.person, event.what = time, person, what
+
+
+@inlined
+def _copy(to: Event, event: Event) -> None:
+    """Numba would assign a record byte by byte."""
+    _write(to, event.time, event.person, event.what)
 
 
 @compiled
@@ -164,7 +170,7 @@ def _file_inbox(queue: Queue) -> None:
     queue.at.unfiled = 0
 
 
-@compiled
+@inlined
 def _store(queue: Queue, bucket: int, time: float, person: int, what: int) -> None:
     at, ring = queue.at, bucket & (len(queue.tails) - 1)
     place = queue.tails[ring]
@@ -179,7 +185,7 @@ def _store(queue: Queue, bucket: int, time: float, person: int, what: int) -> No
         place = chunk * CHUNK
     _write(queue.stored[place], time, person, what)
     queue.tails[ring] = place + 1
-    prefetch(queue.stored, place + 4)
+    prefetch(queue.stored, place + 4)  # the bucket's next cache line
 
 
 @compiled
@@ -198,7 +204,7 @@ def _open_next_bucket(queue: Queue) -> None:
         return
     for index in range(count):
         place = _bin_of(queue, queue.heap[index].time, count)
-        queue.ready[queue.bins[place]] = queue.heap[index]
+        _copy(queue.ready[queue.bins[place]], queue.heap[index])
         queue.bins[place] += 1
     _finish_sorting(queue.ready, count)
     at.end = count
@@ -219,7 +225,7 @@ def _gather(queue: Queue) -> int:
         for place in range(chunk * CHUNK, end):
             event = queue.stored[place]
             if event.time * at.per_day < at.bucket + 1:
-                queue.heap[count] = event
+                _copy(queue.heap[count], event)
                 count += 1
             else:  # it waits for a later lap of the ring
                 _store(queue, at.bucket, event.time, event.person, event.what)
@@ -228,7 +234,7 @@ def _gather(queue: Queue) -> int:
     return count
 
 
-@compiled
+@inlined
 def _bin_of(queue: Queue, time: float, bins: int) -> int:
     return int((time * queue.at.per_day - queue.at.bucket) * bins)
 
@@ -256,7 +262,7 @@ def _finish_sorting(events: Events, count: int) -> None:
         time, person, what = events[index].time, events[index].person, events[index].what
         place = index
         while place > 0 and _comes_before(time, person, what, events[place - 1]):
-            events[place] = events[place - 1]
+            _copy(events[place], events[place - 1])
             place -= 1
         _write(events[place], time, person, what)
 
@@ -266,7 +272,7 @@ def _heap_push(queue: Queue, time: float, person: int, what: int) -> None:
     heap, place = queue.heap, queue.at.heaped
     queue.at.heaped += 1
     while place > 0 and _comes_before(time, person, what, heap[(place - 1) >> 1]):
-        heap[place] = heap[(place - 1) >> 1]
+        _copy(heap[place], heap[(place - 1) >> 1])
         place = (place - 1) >> 1
     _write(heap[place], time, person, what)
 
@@ -283,7 +289,7 @@ def _heap_pop(queue: Queue) -> tuple[int, int]:
             child += 1
         if not _precedes(heap[child], heap[last]):
             break
-        heap[place] = heap[child]
+        _copy(heap[place], heap[child])
         place = child
-    heap[place] = heap[last]
+    _copy(heap[place], heap[last])
     return person, what

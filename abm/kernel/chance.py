@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from abm.kernel.native import compiled
+from abm.kernel.native import compiled, inlined
 
 Key = np.uint64
 
@@ -41,7 +41,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
-@compiled
+@inlined
 def subkey(key: Key, major: int, minor: int) -> Key:
     """Output number (major, minor) of the SplitMix64 generator (Steele, Lea and Flood, 2014)."""
     bits = key + np.uint64((major << 32) + minor) * _GOLDEN
@@ -56,7 +56,7 @@ def at_moment(key: Key, purpose: int, time: float) -> Key:
     return subkey(subkey(key, purpose, 0), 0, np.float64(time).view(np.int64))  # type: ignore[arg-type]
 
 
-@compiled
+@inlined
 def uniform(key: Key, purpose: int, counter: int) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(subkey(key, purpose, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
@@ -67,7 +67,7 @@ def below(key: Key, purpose: int, counter: int, limit: int) -> int:
     return int(uniform(key, purpose, counter) * limit)
 
 
-@compiled
+@inlined
 def exponential(key: Key, purpose: int, counter: int) -> float:
     return -math.log(uniform(key, purpose, counter))
 

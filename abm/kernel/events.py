@@ -5,7 +5,7 @@ from abm.kernel.calendar import pop, room_in, soonest
 from abm.kernel.daily import take_daily_step
 from abm.kernel.flags import count_passing_flags, follow_flag, release, set_flag
 from abm.kernel.moves import admit, choose_exit, move
-from abm.kernel.native import compiled, prefetch
+from abm.kernel.native import compiled, inlined, prefetch
 from abm.kernel.planning import plan_next, stay_key, wind_flip_clock, wind_test_clock
 from abm.kernel.policies import give_result, renew_allowance, seek_test, trace, vaccinate
 from abm.kernel.transmission import outcome
@@ -26,8 +26,7 @@ from abm.kernel.world import (
 )
 
 EVENTS_A_MOVE = 3  # at most: a contact or exit, a flip, and a test
-BATCH = 32  # events whose memory is asked for at a time
-FIT_IN_CACHE = 10_000  # people
+FAR, NEAR = 10, 5  # events ahead; asking earlier, or for many at once, measured slower
 
 
 @compiled
@@ -50,7 +49,7 @@ def advance(w: World, until: float, burst: int) -> None:
             break
 
 
-@compiled
+@inlined
 def _has_room(w: World, events: int, moves: int) -> bool:
     if room_in(w.queue) < events or (w.run.logging and len(w.log) - w.run.logged < moves):
         w.run.status = NEEDS_ROOM
@@ -86,8 +85,7 @@ def _handle_events(w: World, until: float, burst: int) -> None:
             w.run.time = until
             return
         w.run.time = time
-        if w.queue.at.next % BATCH == 0 and len(w.people) > FIT_IN_CACHE:
-            _fetch_ahead(w)
+        _fetch_ahead(w)
         person, what = pop(w.queue)
         if what >= CONTACT or what <= IDLE:
             if time == w.people[person].event_time:
@@ -96,26 +94,25 @@ def _handle_events(w: World, until: float, burst: int) -> None:
             _policy_event(w, person, what)
 
 
-@compiled
+@inlined
 def _fetch_ahead(w: World) -> None:
     """Waiting for memory would take most of the time, so it is asked for in two stages: first
-    the people and their slots, and once the slots have come, the targets that they name. Many
-    requests in a row overlap, where single ones between events would not."""
+    the person and their slot, and once the slot has come, the target that it names."""
     at, contacts = w.queue.at, w.contacts
-    first = at.next == 0
-    for index in range(0 if first else at.next + 2 * BATCH, min(at.next + 3 * BATCH, at.end)):
-        event = w.queue.ready[index]
+    if at.next + FAR < at.end:
+        event = w.queue.ready[at.next + FAR]
         prefetch(w.people, event.person)
         if len(contacts.neighbours):
             prefetch(contacts.spans, event.person * contacts.spans.shape[1] * 2)
             prefetch(contacts.neighbours, max(event.what - CONTACT, 0))
         if len(w.clocks):
             prefetch(w.clocks, event.person)
-    for index in range(0 if first else at.next + BATCH, min(at.next + 2 * BATCH, at.end)):
-        prefetch(w.people, target_of(contacts, max(w.queue.ready[index].what - CONTACT, 0)))
+    if at.next + NEAR < at.end:
+        slot = max(w.queue.ready[at.next + NEAR].what - CONTACT, 0)
+        prefetch(w.people, target_of(contacts, slot))
 
 
-@compiled
+@inlined
 def _contact_or_exit(w: World, person: int, what: int) -> None:
     w.run.events += 1
     mover, state, cause, source = person, NOBODY, 0, NOBODY

@@ -2,12 +2,12 @@
 
 from abm.kernel import chance
 from abm.kernel.chance import at_moment, uniform
-from abm.kernel.native import compiled
+from abm.kernel.native import compiled, inlined
 from abm.kernel.planning import after, life_key, pace_of, plan_afresh, schedule, stay_key
 from abm.kernel.world import FLAGGED, ISOLATED, ORDERED, RELEASE, World
 
 
-@compiled
+@inlined
 def is_flagged(w: World, person: int) -> bool:
     if w.people[person].flags & FLAGGED:
         return True
@@ -35,7 +35,7 @@ def count_passing_flags(w: World) -> None:
             counts[p.group] += not p.flags & FLAGGED and _flagged_in_passing(w, person)
 
 
-@compiled
+@inlined
 def apply_isolation(w: World, person: int) -> None:
     p = w.people[person]
     share = w.rules.stages[p.group, p.state].isolate
@@ -74,12 +74,12 @@ def order(w: World, person: int, days: float) -> None:
         follow_flag(w, person)
 
 
-@compiled
+@inlined
 def is_dead(w: World, person: int) -> bool:
     return w.rules.states[w.people[person].state].dead
 
 
-@compiled
+@inlined
 def end_orders_at_death(w: World, person: int) -> None:
     """Days in quarantine are counted as a policy's cost, which the dead do not bear."""
     if w.people[person].flags & ORDERED and is_dead(w, person):

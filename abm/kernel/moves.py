@@ -4,7 +4,7 @@ from abm.kernel import chance
 from abm.kernel.aiming import pick
 from abm.kernel.chance import below, subkey, uniform
 from abm.kernel.flags import apply_isolation, end_orders_at_death
-from abm.kernel.native import compiled
+from abm.kernel.native import compiled, inlined
 from abm.kernel.planning import (
     draw_exit,
     pace_of,
@@ -42,7 +42,7 @@ def pick_exit(w: World, person: int, left: float) -> int:
     )
 
 
-@compiled
+@inlined
 def choose_exit(w: World, person: int) -> int:
     """By the rates now in force, and independently of the time that the stay took."""
     p = w.people[person]
@@ -53,7 +53,7 @@ def choose_exit(w: World, person: int) -> int:
     return pick_exit(w, person, luck * w.rules.stages[p.group, p.state].exit)
 
 
-@compiled
+@inlined
 def admit(w: World, person: int, state: int) -> int:
     """The state itself if it has a bed, or else the fate of one who is turned away."""
     p, refusals = w.people[person], 0
@@ -86,7 +86,7 @@ def move(w: World, person: int, state: int, cause: int, source: int) -> None:
     _begin_stay(w, person)
 
 
-@compiled
+@inlined
 def _count(w: World, person: int, state: int) -> None:
     p, row = w.people[person], w.run.row
     w.totals[p.state] -= 1
@@ -104,7 +104,7 @@ def _log(w: World, person: int, state: int, cause: int, source: int, infection: 
     entry.old, entry.new, entry.infection = w.people[person].state, state, infection
 
 
-@compiled
+@inlined
 def _begin_stay(w: World, person: int) -> None:
     p = w.people[person]
     apply_isolation(w, person)

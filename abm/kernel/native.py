@@ -9,6 +9,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, models, register_model
@@ -47,10 +49,41 @@ def argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
     return tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, inline: bool = False) -> Function:
     """For calls from other compiled code alone. Bundles are passed by reference."""
     options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _AsAnnotated(function, targetoptions=options))
+    options["forceinline"] = inline
+    return cast(Function, _AsAnnotated(function, targetoptions=options, pipeline_class=_Part))
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for what most events pass through. A call costs more than its work does."""
+    return compiled(function, inline=True)
+
+
+class _Part(Compiler):  # type: ignore[misc]
+    """Leaves machine code to the entry point. Numba would make it for each function on the way
+    there, each time with all that the function calls."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "part")
+        # Lets a bundle's fields be read once. No argument may overlap another that is written to.
+        self.state.flags.noalias = True
+        self.state.flags.no_compile = True
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        part = super().compile_extra(function)
+        self.state.targetctx.insert_user_function(function, part.fndesc, [part.library])
+        return part._replace(entry_point=function)  # the key under which callers find it
+
+
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _AsAnnotated(CPUDispatcher):  # type: ignore[misc]
@@ -61,6 +94,9 @@ class _AsAnnotated(CPUDispatcher):  # type: ignore[misc]
         if declared not in self.overloads:
             self.compile(numba_type(get_type_hints(self.py_func)["return"])(*declared))
         return super().get_call_template(declared, {})
+
+    def add_overload(self, part: Any) -> None:
+        self.overloads[tuple(part.signature.args)] = part
 
 
 class _Reference(types.Type):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from abm.kernel import chance
 from abm.kernel.aiming import aim, reach
 from abm.kernel.calendar import push
 from abm.kernel.chance import Key, at_moment, exponential, gamma, normal, subkey
-from abm.kernel.native import compiled
+from abm.kernel.native import compiled, inlined
 from abm.kernel.world import (
     CONFIRMED,
     CONTACT,
@@ -29,7 +29,7 @@ from abm.kernel.world import (
 LIFELONG = 0xFFFFFFFF  # a stay that nobody reaches, which keys a person's traits
 
 
-@compiled
+@inlined
 def stay_key(w: World, person: int) -> Key:
     return subkey(w.run.key, person, w.people[person].stay)
 
@@ -39,7 +39,7 @@ def life_key(w: World, person: int) -> Key:
     return subkey(w.run.key, person, LIFELONG)
 
 
-@compiled
+@inlined
 def schedule(w: World, time: float, person: int, what: int) -> None:
     """For events that the person's record also holds, and that a longer run can queue again."""
     if time <= w.run.horizon:
@@ -52,7 +52,7 @@ def after(w: World, days: float) -> float:
     return np.ceil(time) if w.rules.policy.daily else time
 
 
-@compiled
+@inlined
 def pace_of(w: World, person: int) -> float:
     p = w.people[person]
     pace = w.rules.stages[p.group, p.state].beta
@@ -64,7 +64,7 @@ def pace_of(w: World, person: int) -> float:
     return float(np.float32(pace))  # as the record holds it
 
 
-@compiled
+@inlined
 def draw_exit(w: World, person: int, key: Key) -> float:
     p = w.people[person]
     rate, state = w.rules.stages[p.group, p.state].exit, w.rules.states[p.state]
@@ -87,7 +87,7 @@ def _dwell(w: World, state: int, key: Key, mean: float) -> float:
     return np.rint(mean * 1e9) / 1e9  # so that 1 / (1 / 49) ends on day 49, not just after
 
 
-@compiled
+@inlined
 def plan_next(w: World, person: int, key: Key) -> None:
     """After a contact, or on entering a state."""
     p = w.people[person]
@@ -103,7 +103,7 @@ def plan_afresh(w: World, person: int) -> None:
     _plan(w, person, key, exponential(at_moment(key, chance.REDRAW, w.run.time), 0, p.redraws))
 
 
-@compiled
+@inlined
 def _plan(w: World, person: int, key: Key, wait: float) -> None:
     p = w.people[person]
     p.event_time = p.exit_time
@@ -112,7 +112,7 @@ def _plan(w: World, person: int, key: Key, wait: float) -> None:
     queue_next(w, person, key)
 
 
-@compiled
+@inlined
 def queue_next(w: World, person: int, key: Key) -> None:
     """A contact's target is drawn now and travels with the event, so it can be fetched early."""
     p, what = w.people[person], EXIT

@@ -5,11 +5,11 @@ from abm.kernel.aiming import layer_of
 from abm.kernel.chance import Key, uniform
 from abm.kernel.damping import damping
 from abm.kernel.flags import is_flagged
-from abm.kernel.native import compiled
+from abm.kernel.native import inlined
 from abm.kernel.world import MIXING, NOBODY, World
 
 
-@compiled
+@inlined
 def pair_factor(w: World, source: int, target: int, layer: int) -> float:
     """The share of the contacts between these two that count."""
     factor = 1.0
@@ -20,7 +20,7 @@ def pair_factor(w: World, source: int, target: int, layer: int) -> float:
     return factor
 
 
-@compiled
+@inlined
 def outcome(w: World, source: int, target: int, slot: int, key: Key) -> tuple[int, int]:
     """The state to which a contact sends a susceptible target, or NOBODY; and its layer."""
     p, layer = w.people[source], layer_of(w.contacts, slot)
