@@ -93,6 +93,9 @@ def _configure_solara() -> None:
         JUPYTER_CONFIG_PATH=str(prefix / "etc" / "jupyter"),
     )
     warnings.filterwarnings("ignore", "Cookies with samesite")  # advice for pages in frames
+    warnings.filterwarnings(  # Solara's advice to Mesa 3.3, on Mesa's own code
+        "ignore", r".*mesa.visualization.solara_viz\.py:\d+: ComponentsView: `use_state` found"
+    )
 
 
 def _installed_scripts() -> Path:
