@@ -2,7 +2,10 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -175,9 +178,32 @@ def _read(
         if name in data:
             raise InputError(f"--column: the series {name} is given twice. Keep one.")
         chosen: dict[str, Any] = {option: header or None}
-        series = read_series(files[place % len(files)], **reading, **chosen)
+        with _naming_flags(["column", "count_by", *reading]):
+            series = read_series(files[place % len(files)], **reading, **chosen)
         data[name] = series.cumsum() if option == "count_by" and name == "total" else series
     return data
+
+
+@contextmanager
+def _naming_flags(arguments: Sequence[str]) -> Iterator[None]:
+    """The reader's advice names Python's `count_by`, where the command takes --count-by."""
+
+    def reworded(message: object) -> str:
+        text = str(message)
+        for name in arguments:
+            flag = "--" + name.replace("_", "-")
+            text = re.sub(rf"`{name}`|\b{name}=True", flag, text)
+            text = text.replace(f" {name}='", f" {flag} '")
+        return text
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(reworded(error)) from None
+    finally:
+        for warning in caught:
+            warnings.warn(reworded(warning.message), warning.category, stacklevel=1)
 
 
 def _series_and_header(option: str, text: str, is_curve: bool) -> tuple[str, str]:

@@ -118,3 +118,17 @@ def test_a_fit_draws_on_the_given_axes_and_shows_in_a_notebook():
     backtest = fit.backtest(draws=2)
     assert backtest.plot(ax) is ax
     assert "relative_wis" in backtest._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("date,a,b\n2020-03-01,1,2\n2020-03-02,3,4\n", "Name one with --column"),
+        ("date,a\n01/02/2020,1\n01/03/2020,3\n02/03/2020,4\n", "--date-order 'dmy'"),
+        ("date,town,a\n2020-03-01,X,1\n2020-03-01,Y,3\n", "use --where"),
+    ],
+)
+def test_the_readers_advice_names_flags(tmp_path, capsys, text, advice):
+    (tmp_path / "counts.csv").write_text(text)
+    run(tmp_path, "logistic", "--data", tmp_path / "counts.csv")
+    assert advice in capsys.readouterr().err
