@@ -27,6 +27,7 @@ Document = dict[str, Any]
 _PACKAGE = Path(__file__).parents[1]
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 _KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
+_DOTTED = re.compile(r"[^\W\d]\w*(\.\w+)*\.[^\W\d]\w*")  # initial.I, but not 0.5 or v1.2
 _TOML_FIXES = {
     "[“”‘’]": 'Use straight quotes (").',
     "[\xa0\u2009\u200b\u202f]": "It has a no-break or invisible space. Retype the line's spaces.",
@@ -183,6 +184,18 @@ def nest(changes: Mapping[str, Any]) -> Document:
             value = {part: value}
         _gather(nested, plain(value))
     return nested
+
+
+def blame_inner_dots(changes: Mapping[str, Any], error: InputError, path: str = "") -> None:
+    """Inside a table a key is one name, as a variant's or a group's may hold a dot."""
+    for key, value in changes.items():
+        if path and _DOTTED.fullmatch(str(key)) and str(key) in str(error):
+            raise InputError(
+                f"{error}\nDots do not split a key inside a table. If {key!r} is not one name, "
+                f"give the whole key at the top: {path + key!r}."
+            ) from None
+        if isinstance(value, Mapping) and key != "graph":
+            blame_inner_dots(value, error, f"{path}{key}.")
 
 
 def _gather(table: Document, more: Document) -> None:

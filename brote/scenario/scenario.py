@@ -90,7 +90,11 @@ class Scenario:
         documents.warn_if_hidden(self._document, nested)
         named = documents.path_entries(nested) + documents.entries(nested, "contacts.*.graph")
         inputs = self._inputs.copy(stale=[table[key] for table, key in named])
-        return Scenario(documents.override(self._document, nested), inputs, self._name)
+        try:
+            return Scenario(documents.override(self._document, nested), inputs, self._name)
+        except InputError as error:
+            documents.blame_inner_dots(changes, error)
+            raise
 
     def with_size(self, size: int) -> "Scenario":
         """With another population, and the starting counts, beds, tests and doses scaled to it."""

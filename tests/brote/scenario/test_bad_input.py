@@ -203,3 +203,23 @@ def test_a_setting_that_one_variant_uses_is_not_idle(write):
     variants = '[variants]\nx = {}\ny.parameters.beta = "1 - closed"'
     scenario = brote.load(write(SIR.replace("beta =", "closed = 0\nbeta =") + tables + variants))
     assert scenario.variant("y").parameters["beta"] == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "whole"),
+    [
+        ({"population": {"initial.I": 5}}, "population.initial.I"),
+        ({"contacts": {"town.kind": "regular"}}, "contacts.town.kind"),
+        ({"interventions.x": {"from": 3, "set.beta": 0.1}}, "interventions.x.set.beta"),
+        ({"variants": {"a": {"parameters.beta": 0.1}}}, "variants.a.parameters.beta"),
+    ],
+)
+def test_a_dotted_key_inside_a_table_is_answered_with_the_whole_key(changes, whole):
+    with pytest.raises(brote.InputError, match=f"whole key at the top: '{whole}'"):
+        brote.load("seir").with_changes(changes)
+
+
+def test_a_name_with_a_dot_is_not_blamed_for_another_fault():
+    with pytest.raises(brote.InputError, match="days") as refusal:
+        brote.load("seir").with_changes({"variants": {"v1.2": {"days": -1}}})
+    assert "Dots" not in str(refusal.value)
