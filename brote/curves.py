@@ -39,6 +39,7 @@ def solve(scenario: Source, *, homogeneous: bool = False, by_group: bool = False
 def r0(scenario: Source, day: float | dt.date | None = None, *, homogeneous: bool = False) -> float:
     """The reproduction number among people who are all susceptible.
 
+    They are in the first state that can be infected, so partial immunity does not lower it.
     Without `day` no intervention acts; with a day or a date, those then in force do. All variants
     must agree on it.
     """

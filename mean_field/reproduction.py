@@ -1,7 +1,7 @@
 """R0: the growth per generation of a few infections among people who are all susceptible."""
 
 import math
-import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from mean_field.cliques import contacts_by_generation
 from mean_field.declaration import Declaration
 from mean_field.equations import Equations
-from mean_field.errors import InputError, InputWarning
+from mean_field.errors import InputError
 from mean_field.rates import rates_for
 from mean_field.schedule import Active
 from mean_field.structure import Cliques, Floats, Mixing
@@ -20,17 +20,20 @@ NEVER = 1e-18  # a rate of leaving that stands for none, and keeps the matrices 
 UNBOUNDED = 1e12
 DENSE_COMPARTMENTS = 150
 MAX_SCALE = 1e6
+ROUNDING = 1e-9
 
 
 def reproduction_number(declaration: Declaration, active: Active = (), time: float = 0.0) -> float:
     if not declaration.infections:
         return 0.0
+    _refuse_unclear_start(declaration, "R0")
     return _Generations(declaration, active, time).growth()
 
 
 def meeting_target(declaration: Declaration, target: float) -> Declaration:
     """With every β scaled so that R0 is `target`."""
     declaration = replace(declaration, transmission_scale=1.0)
+    _refuse_unclear_start(declaration, "model.r0")
     generations = _Generations(declaration, (), 0.0) if declaration.infections else None
     found = generations.growth() if generations else 0.0
     if generations is None or not 0 < found < math.inf:
@@ -38,24 +41,25 @@ def meeting_target(declaration: Declaration, target: float) -> Declaration:
             f"model.r0: R0 is {found:g} as the model stands, and no scale on transmission can "
             "change that. Give infections a rate above 0 and infectious states an exit."
         )
-    _warn_of_mixed_start(declaration)
     scale = target / found
     if target and not all(isinstance(layer, Mixing) for layer in declaration.layers):
         scale = _scale_on_network(generations, target, scale)
     return replace(declaration, transmission_scale=scale)
 
 
-def _warn_of_mixed_start(declaration: Declaration) -> None:
-    """Such states may be kinds of people, which R0 counts, or partial immunity, which it omits."""
-    counts = declaration.initial.sum(axis=0)
-    names = [declaration.states[x] for x in declaration.susceptible_states if counts[x] > 0]
-    if len(names) > 1:
-        warnings.warn(
-            f"model.r0: the target is met with people in {' and '.join(names)} as on day 0, so β "
-            "rises to make up for any who are partly immune. If your R0 is for people with no "
-            "immunity, drop model.r0 and give β itself.",
-            InputWarning,
-            stacklevel=2,
+def _refuse_unclear_start(declaration: Declaration, key: str) -> None:
+    """R0 leaves out the later states as partly immune, which they are not if they raise it."""
+    states = declaration.susceptible_states
+    others = [declaration.states[x] for x in states[1:] if declaration.initial[:, x].any()]
+    if not others:
+        return
+    in_first, as_on_day_0 = (_Generations(declaration, (), 0.0, x) for x in (states[:1], states))
+    if as_on_day_0.growth() > in_first.growth() * (1 + ROUNDING):
+        raise InputError(
+            f"{key}: it is for people who are all in {declaration.states[states[0]]}, the first "
+            f"state that can be infected, yet those who start in {' and '.join(others)} speed the "
+            "spread. List the state with no immunity first in model.states, or make kinds of "
+            "people population.groups."
         )
 
 
@@ -79,15 +83,20 @@ class _Generations:
 
     A birth is one kind of infection in one group. A case's type is its birth and the layer that
     it came by, since a neighbour has other edges than a stranger, and one fewer to use. In a
-    clique the type also has the generation of the clique's own outbreak.
+    clique the type also has the generation of the clique's own outbreak. Everybody is in the
+    first state that can be infected, unless they are shared `among` several.
     """
 
-    def __init__(self, declaration: Declaration, active: Active, time: float) -> None:
+    def __init__(
+        self, declaration: Declaration, active: Active, time: float, among: Sequence[int] = ()
+    ) -> None:
         lines = {state: replace(x, overflow={}) for state, x in declaration.capacity.items()}
         self._system = system = System(replace(declaration, capacity=lines))
         compartments, moves = system.compartments, system.moves
         rates = rates_for(declaration, active)
-        people = compartments.fill(_all_susceptible(declaration))
+        people = compartments.fill(
+            _shared(declaration, among or declaration.susceptible_states[:1])
+        )
         damping = Equations(system, rates).damping(time, people)
         infected = np.flatnonzero(np.isin(compartments.state, declaration.infected_states))
         self._leaving = _leaving(system, moves.rates(rates), infected)
@@ -185,9 +194,9 @@ class _Generations:
         return np.array(splu((self._leaving + diags_array(diagonal)).tocsc()).solve(right))
 
 
-def _all_susceptible(declaration: Declaration) -> Floats:
-    """Everybody, shared among the susceptible states as they are on day 0."""
-    counts, states = np.zeros_like(declaration.initial), list(declaration.susceptible_states)
+def _shared(declaration: Declaration, among: Sequence[int]) -> Floats:
+    """Everybody, shared among these states as they are on day 0."""
+    counts, states = np.zeros_like(declaration.initial), list(among)
     counts[:, states] = declaration.initial[:, states]
     counts[counts.sum(axis=1) <= 0, states[0]] = 1
     return np.array(counts * (declaration.group_sizes / counts.sum(axis=1))[:, None])

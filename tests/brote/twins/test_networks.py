@@ -158,12 +158,29 @@ def test_r0_refuses_a_day_outside_the_scenario(sir, day):
         brote.r0(sir(), day)
 
 
-def test_a_target_r0_warns_when_people_start_partly_immune(sir):
+def with_reinfection(sir, rate):
     infections = [
         {"from": "S", "to": "I", "by": {"I": "beta"}},
-        {"from": "R", "to": "I", "by": {"I": "beta / 10"}},
+        {"from": "R", "to": "I", "by": {"I": rate}},
     ]
-    leaky = sir({"model.infections": infections, "population.initial": {"I": 0, "R": 80_000}})
-    assert brote.r0(leaky) == pytest.approx(2.5 * (0.2 + 0.8 / 10))
-    with pytest.warns(brote.InputWarning, match="model.r0: .* S and R as on day 0"):
-        brote.r0(leaky.with_changes({"model.r0": 2}))
+    return sir({"model.infections": infections, "population.initial": {"I": 100, "R": 80_000}})
+
+
+@pytest.mark.parametrize("rate", ["beta / 10", "beta"])
+def test_r0_leaves_out_those_who_start_partly_immune(sir, rate):
+    assert brote.r0(with_reinfection(sir, rate)) == pytest.approx(2.5)
+
+
+def test_a_target_r0_gives_the_beta_of_people_with_no_immunity(sir):
+    leaky = with_reinfection(sir, "beta / 10")
+    by_hand = leaky.with_changes({"parameters.beta": 15 * leaky.parameters["gamma"]})
+    curve = brote.solve(leaky.with_changes({"model.r0": 15}))
+    assert_allclose(curve.I, brote.solve(by_hand).I, rtol=1e-6, atol=1e-6)
+
+
+def test_r0_is_refused_when_a_later_state_is_the_more_susceptible(sir):
+    unclear = with_reinfection(sir, "beta * 10")
+    with pytest.raises(brote.InputError, match=r"^R0: .* all in S, .* start in R speed"):
+        brote.r0(unclear)
+    with pytest.raises(brote.InputError, match=r"^model\.r0: .* all in S, .* start in R speed"):
+        brote.solve(unclear.with_changes({"model.r0": 2}))
