@@ -1,6 +1,7 @@
 """One variant's curve and runs, and the parts of the gap between them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from brote.explaining.sharing import Combination, share_of
 from brote.scenario.scenario import Scenario
 from mean_field import solver
 from mean_field.declaration import Declaration
+from mean_field.errors import InputError
 from mean_field.reproduction import reproduction_number
 from mean_field.simplify import Feature, features
 from mean_field.structure import Floats
@@ -63,13 +65,15 @@ class Study:
         self.variant, self.peak_states = variant, peak_states
         self.causes = features(variant.declaration)
         self.every: Combination = frozenset(self.causes)
-        self.r0_without = reproduction_number(declarations[NONE])
-        self.r0_with = reproduction_number(declarations[self.every])
+        self.r0_without = _r0(declarations[NONE])
+        self.r0_with = _r0(declarations[self.every])
         trajectory = solver.solve(declarations[NONE])
         self.curve_course = self._course(trajectory.columns(declarations[NONE]))
         self.agents_courses = np.zeros((0, len(self.curve_course)))
         self.curve = of_trajectory(variant, trajectory, declarations[NONE])
         self.curve |= {name: float(x[0]) for name, x in peaks(self.curve_course[None]).items()}
+        self.curve_still_infected = self._still_infected(self.curve)
+        self.agents_still_infected = 0.0
         self.runs: dict[Combination, dict[str, Floats]] = {}
 
     def add_runs(
@@ -80,6 +84,7 @@ class Study:
         self.runs[on] = {name: found[name] for name in (*OUTCOMES, "died_out") if name in found}
         if on == self.every:
             self.agents_courses = courses
+            self.agents_still_infected = self._still_infected(outcomes)
 
     @cached_property
     def splits(self) -> dict[str, Split]:
@@ -101,8 +106,20 @@ class Study:
         gap = Effect.of(every - curve)
         return Split(curve, float(every.mean()), gap, parts, Effect.of(interaction))
 
+    def _still_infected(self, outcomes: Mapping[str, Any]) -> float:
+        """On the last day, as a mean over any runs."""
+        states = (self.variant.states[i] for i in self.variant.declaration.infected_states)
+        return float(sum(np.mean(outcomes[f"final_{state}"]) for state in states))
+
     def _course(self, counts: Mapping[str, Any]) -> Floats:
         return np.asarray(np.sum([counts[state] for state in self.peak_states], axis=0), float)
+
+
+def _r0(declaration: Declaration) -> float | None:
+    """None where the starting states leave its meaning unclear."""
+    with suppress(InputError):
+        return reproduction_number(declaration)
+    return None
 
 
 def absent_parts(study: Study) -> list[Part]:

@@ -16,7 +16,7 @@ def outcome_label(outcome: str) -> str:
     return {
         PEAK: _("Peak"),
         DAY: _("Date of the peak"),
-        "infections": _("Final size"),
+        "infections": _("Infections"),
         "deaths": _("Deaths"),
     }[outcome]
 
@@ -80,8 +80,10 @@ def _comparison(study: Study, outcome: str) -> str:
     text = {
         PEAK: _("The agents peak at {agents} people in {states}, and the curve at {curve}."),
         DAY: _("Date of the peak: {agents} for the agents, and {curve} for the curve."),
-        "infections": _("The agents end with {agents} infections, and the curve with {curve}."),
-        "deaths": _("The agents end with {agents} deaths, and the curve with {curve}."),
+        "infections": _(
+            "By the last day the agents have {agents} infections, and the curve {curve}."
+        ),
+        "deaths": _("By the last day the agents have {agents} deaths, and the curve {curve}."),
     }[outcome]
     curve, agents = ends(study, outcome)
     return text.format(agents=agents, curve=curve, states=" + ".join(study.peak_states))
@@ -125,15 +127,26 @@ def cautions(study: Study) -> Iterator[str]:
             "Some peaks fall on the last day, so the true ones may be later and higher. Simulate "
             "more days to see them."
         )
+    if max(study.curve_still_infected, study.agents_still_infected) >= 1:
+        yield _(
+            "The epidemic is not over on the last day. Still infected: {agents} for the agents, "
+            "and {curve} for the curve. A gap in the totals may be a mere delay: simulate more "
+            "days to tell."
+        ).format(
+            agents=format_number(study.agents_still_infected),
+            curve=format_number(study.curve_still_infected),
+        )
     if study.variant.declaration.infections and "infections" not in study.splits:
         yield _(
-            "The final size is left out: other moves use the same states as infections do, so the "
+            "Infections are left out: other moves use the same states as they do, so the "
             "daily counts cannot tell them apart."
         )
 
 
 def fairness(study: Study) -> str:
     """What is held equal as the causes are switched on and off."""
+    if study.r0_without is None or study.r0_with is None:
+        return _("Transmission rates are held equal.")
     without, full = format_number(study.r0_without, 2), format_number(study.r0_with, 2)
     if study.variant.target_r0 is not None:
         return _("R0 is held at {r0} in every comparison.").format(r0=full)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from brote.ensembles.findings import FEWEST_RUNS, Findings
+from brote.ensembles.outcomes import minor_outbreak
 from brote.language import _, format_day, format_list, format_number, format_percent, ngettext
 from brote.reports import run_topics
 from brote.reports.run_topics import people
@@ -36,10 +37,14 @@ def answers(findings: Findings) -> Iterator[Answer]:
         if text := _amount(findings, outcome):
             yield Answer(title, text)
     if any(dying := chances_of_dying_out(findings)):
-        text = _("The outbreak dies out early in {shares} of the runs. The means include those.")
+        text = _(
+            "The outbreak ends with fewer than {count} infections in {shares} of the runs. "
+            "The means include those."
+        )
         ends = dict.fromkeys(format_percent(end(dying)) for end in (min, max))
         shares = run_topics.span(*ends) if len(ends) > 1 else next(iter(ends))
-        yield Answer(_("Chance"), text.format(shares=shares))
+        count = format_number(minor_outbreak(max(x.size for x in variants.values())))
+        yield Answer(_("Small outbreaks"), text.format(count=count, shares=shares))
     if text := " ".join(_cautions(findings)):
         yield Answer(_("Caution"), text)
 

@@ -184,3 +184,27 @@ def test_the_command_writes_a_report_and_resumes(tmp_path, capsys):
     assert "A &lt;b&gt;town" in report
     assert "Por el límite de camas" in report
     assert "Because of the limit on beds" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("days", "is_over"), [(10, False), (150, True)])
+def test_it_says_when_the_epidemic_is_not_over(days, is_over):
+    """With no transmission, 1,000 × exp(-0.2 × 10) = 135 are still infected on day 10."""
+    changes = {
+        "days": days,
+        "parameters": {"beta": 0, "gamma": 0.2},
+        "population": {"size": 2000, "initial": {"I": 1000}},
+    }
+    text = str(brote.explain(brote.load("sir").with_changes(changes), runs=5))
+    assert ("not over" not in text) == is_over
+    assert is_over or "and 135 for the curve" in text
+
+
+def test_a_model_whose_r0_is_unclear_is_explained_without_one():
+    infections = [
+        {"from": "S", "to": "I", "by": {"I": "beta"}},
+        {"from": "R", "to": "I", "by": {"I": "2 * beta"}},
+    ]
+    population = {"size": 500, "initial": {"I": 10, "R": 100}}
+    changes = {"days": 10, "model.infections": infections, "population": population}
+    text = str(brote.explain(brote.load("sir").with_changes(changes), runs=5))
+    assert "Transmission rates are held equal." in text and "R0" not in text
