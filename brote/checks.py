@@ -6,6 +6,8 @@ import numbers
 
 from mean_field.errors import InputError
 
+MAX_SEED = 2**63 - 1
+
 
 def whole(value: object, key: str, least: int, most: float = math.inf) -> int:
     if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:

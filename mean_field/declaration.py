@@ -1,6 +1,6 @@
 """One variant of a scenario, checked and numbered. Both engines read this and nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -97,8 +97,8 @@ class Declaration:
         moves = [(t.origin, t.destination) for t in self.transitions if not t.imported]
         moves = [move for move in moves if not susceptible.intersection(move)]
         infectious = set(self.infectious_states)
-        after_infection = _reachable({i.destination for i in self.infections} | infectious, moves)
-        before_infectious = _reachable(infectious, [(b, a) for a, b in moves])
+        after_infection = reachable({i.destination for i in self.infections} | infectious, moves)
+        before_infectious = reachable(infectious, [(b, a) for a, b in moves])
         return tuple(sorted(after_infection & before_infectious))
 
     @property
@@ -120,7 +120,8 @@ class Declaration:
         return replace(self, start=start)
 
 
-def _reachable(states: set[int], moves: list[tuple[int, int]]) -> set[int]:
+def reachable(states: set[int], moves: Collection[tuple[int, int]]) -> set[int]:
+    """These states, and all to which the moves lead from them."""
     while more := {to for origin, to in moves if origin in states} - states:
         states = states | more
     return states

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from mean_field.declaration import Declaration
+from mean_field.declaration import Declaration, reachable
 
 
 class Route(NamedTuple):
@@ -33,12 +33,12 @@ def steps(declaration: Declaration) -> set[tuple[int, int]]:
 
 def after(declaration: Declaration, states: Iterable[int]) -> set[int]:
     """These states, and all that can follow them."""
-    return _closure(set(states), steps(declaration))
+    return reachable(set(states), steps(declaration))
 
 
 def before(declaration: Declaration, states: Iterable[int]) -> set[int]:
     """These states, and all that can lead to them."""
-    return _closure(set(states), {(b, a) for a, b in steps(declaration)})
+    return reachable(set(states), {(b, a) for a, b in steps(declaration)})
 
 
 def has_reinfection(declaration: Declaration) -> bool:
@@ -46,9 +46,3 @@ def has_reinfection(declaration: Declaration) -> bool:
     infected = {move.destination for move in declaration.infections}
     later = after(declaration, infected.union(declaration.infectious_states))
     return not later.isdisjoint(declaration.susceptible_states)
-
-
-def _closure(states: set[int], moves: set[tuple[int, int]]) -> set[int]:
-    while more := {b for a, b in moves if a in states} - states:
-        states = states | more
-    return states

@@ -42,13 +42,6 @@ def critical_z(false_alarms: float, looks: int, runs: int) -> float:
     return float(-special.stdtrit(runs - 1, false_alarms / 2 / looks))
 
 
-def within_noise(runs: Floats, curve: Floats) -> Agreement:
-    """`runs` is [run, day, state] and `curve` is [day, state]."""
-    if len(runs) < FEWEST_RUNS:
-        return Agreement(None, 0, 0, float("nan"))
-    return judge(gap_between(runs, curve), len(runs))
-
-
 def judge(gap: Gap, runs: int) -> Agreement:
     z = gap.mean / np.sqrt(gap.variance)
     day, state = np.unravel_index(np.abs(z).argmax(), z.shape)

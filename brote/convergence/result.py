@@ -97,7 +97,7 @@ class Convergence:
         the widest, agents less curve, as a share of the population."""
         return pd.DataFrame([_row(name, check) for name, check in self._checks.items()])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The error against the size, beside the slope of chance alone."""
         from brote.reports import convergence, style
 

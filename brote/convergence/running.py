@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from brote.checks import whole
+from brote.checks import MAX_SEED, whole
 from brote.convergence.judging import Rung, judge
 from brote.convergence.ladder import at_size, choose_ladder
 from brote.convergence.result import Check, Convergence
 from brote.curves import declaration_of
-from brote.ensembles.request import MAX_SEED, run_declarations
+from brote.ensembles.request import run_declarations
 from brote.ensembles.workers import Progress
 from brote.scenario.scenario import Scenario, Source, load
 from mean_field import solver

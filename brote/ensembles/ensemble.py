@@ -107,9 +107,9 @@ class Ensemble:
     def plot(
         self,
         column: str | None = None,
-        ax: "Axes | None" = None,
         *,
         variant: str | int | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Draws the mean, a band that holds 90% of the whole runs, and any beds.
 

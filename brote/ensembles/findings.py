@@ -77,7 +77,7 @@ class Findings:
         found: dict[str, dict[str, float]] = {name: {} for name in self.variants}
         for name, curve in self.curves.items():
             declaration = declaration_of(self.variants[name], self.homogeneous)
-            found[name] = outcomes.of_trajectory(self.variants[name], curve, declaration)
+            found[name] = outcomes.of_trajectory(declaration, curve)
         return found
 
     @cached_property

@@ -1,13 +1,12 @@
 """What a planner asks of one run or one curve: peaks, beds, deaths and days under measures."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from brote.scenario.scenario import Scenario
 from mean_field.declaration import Declaration
 from mean_field.rates import rates_for
 from mean_field.schedule import Schedule
@@ -20,21 +19,17 @@ Found = Iterator[tuple[str, NDArray[Any]]]
 NOBODY = 1e-6  # a solver's rounding error is not a patient
 
 
-def of_trajectory(
-    variant: Scenario, trajectory: Trajectory, declaration: Declaration | None = None
-) -> dict[str, float]:
-    """`declaration` is the one that was run, if that is not the variant's own."""
-    declaration = declaration or variant.declaration
+def of_trajectory(declaration: Declaration, trajectory: Trajectory) -> dict[str, float]:
     columns = {name: values[None] for name, values in trajectory.columns(declaration).items()}
-    found = of_runs(declaration, variant.death_states, columns)
+    found = of_runs(declaration, columns)
     return {name: float(values[0]) for name, values in found.items()}
 
 
-def of_runs(declaration: Declaration, deaths: Sequence[str], columns: Columns) -> dict[str, Floats]:
+def of_runs(declaration: Declaration, columns: Columns) -> dict[str, Floats]:
     """Each outcome, for each run. A day that never came is NaN."""
     measures = InForce(declaration, columns)
     found = dict(_infections(declaration, columns))
-    if deaths:
+    if deaths := [declaration.states[index] for index in declaration.deaths]:
         found["deaths"] = np.sum([columns[state][:, -1] for state in deaths], axis=0)
     for state in passing_states(declaration):
         found[f"peak_{state}"] = columns[state].max(axis=1)

@@ -38,11 +38,10 @@ Arrays = dict[str, NDArray[Any]]
 class Variant:
     declaration: Declaration
     start: dt.date | None = None
-    deaths: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Variant":
-        return cls(scenario.declaration, scenario.start, scenario.death_states)
+        return cls(scenario.declaration, scenario.start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,7 @@ def _run_all(
     joined = _end_to_end([_run(declaration, plan.seed, name, run, stop) for run in runs])
     totals = {key: x.reshape(len(runs), -1) for key, x in joined.columns(declaration).items()}
     counts = joined.columns(declaration, by_group=True) if plan.by_group else totals
-    found = outcomes.of_runs(declaration, variant.deaths, totals)
+    found = outcomes.of_runs(declaration, totals)
     return {key: values.ravel() for key, values in counts.items()}, found
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 import abm
 from brote import folders
-from brote.checks import whole
+from brote.checks import MAX_SEED, whole
 from brote.ensembles import results
 from brote.ensembles.ensemble import Ensemble
 from brote.ensembles.findings import Findings
@@ -29,8 +29,6 @@ from mean_field.errors import InputError, InputWarning
 
 RUNS = 10
 MAX_RUNS = 1_000_000
-MAX_SEED = 2**63 - 1
-MAX_WORKERS = 4096
 # When a precision is asked for: the runs of the first round, and by default of the last.
 FIRST_ROUND, LAST_ROUND = 40, 10_000
 
@@ -82,12 +80,11 @@ def run_declarations(
     seed: int,
     workers: int | None = None,
     progress: Progress | None = None,
-    deaths: tuple[str, ...] = (),
 ) -> Store:
     """Paired runs of models that no scenario describes. See the store's `arrays` and `outcomes`."""
-    variants = {name: Variant(each, deaths=deaths) for name, each in declarations.items()}
+    variants = {name: Variant(each) for name, each in declarations.items()}
     plan, store = Plan(variants, whole(seed, "seed", 0, MAX_SEED)), Store(variants)
-    with workers_for(plan, _checked_workers(workers), None) as pool:
+    with workers_for(plan, workers, None) as pool:
         fill(store, plan, whole(runs, "runs", 1, MAX_RUNS), pool, progress)
     return store
 
@@ -115,7 +112,7 @@ class Request:
 
     @contextmanager
     def workers(self, count: int | None, executor: Any) -> Iterator[Workers]:
-        with workers_for(self._plan, _checked_workers(count), executor) as pool:
+        with workers_for(self._plan, count, executor) as pool:
             yield pool
 
     @contextmanager
@@ -178,7 +175,3 @@ def _imprecision(summary: pd.DataFrame, precision: float) -> tuple[float, str]:
     excess = (reach.fillna(math.inf) / allowed).where(judged, 0)
     worst = summary.loc[excess.idxmax()]
     return min(float(excess.max()), 1e6), f"{worst.outcome} of variant {worst.variant}"
-
-
-def _checked_workers(count: int | None) -> int | None:
-    return None if count is None else whole(count, "workers", 1, MAX_WORKERS)

@@ -12,11 +12,13 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple
 
 from abm import compiling, memory
+from brote.checks import whole
 from brote.ensembles.batches import Batch
 from brote.ensembles.plan import Plan, run_batch
 from brote.ensembles.store import Store
 from mean_field.errors import InputError
 
+MAX_WORKERS = 4096
 MEMORY_SHARE = 0.7  # of what is free, for the default number of workers
 QUEUED_ELSEWHERE = 256  # batches handed to an executor whose size is unknown
 SECONDS_BETWEEN_LOOKS = 1.0  # on Windows, Ctrl-C does not end an endless wait
@@ -30,6 +32,7 @@ class Workers(NamedTuple):
 
 
 def workers_for(plan: Plan, workers: int | None, executor: Any) -> AbstractContextManager[Workers]:
+    workers = None if workers is None else whole(workers, "workers", 1, MAX_WORKERS)
     if executor is None:
         return _threads(plan, _thread_count(plan, workers))
     if workers is not None:

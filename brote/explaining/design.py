@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from brote import checks
 from brote.curves import simplified
 from brote.ensembles.plan import Plan, Variant
-from brote.ensembles.request import MAX_RUNS, MAX_SEED, MAX_WORKERS
+from brote.ensembles.request import MAX_RUNS
 from brote.ensembles.store import Store
 from brote.ensembles.workers import Progress, fill, workers_for
 from brote.explaining.result import Explanation
@@ -52,12 +52,11 @@ class Design:
     ) -> None:
         self._scenario = scenario
         self._runs = checks.whole(runs, "runs", 2, MAX_RUNS)
-        self._seed = checks.whole(seed, "seed", 0, MAX_SEED)
+        self._seed = checks.whole(seed, "seed", 0, checks.MAX_SEED)
         variants = scenario.each_variant()
         self._peak = {name: _peak_states(variant, peak) for name, variant in variants.items()}
         self._declarations = {name: _declarations(variant) for name, variant in variants.items()}
         self._plan = self._make_plan()
-        workers = None if workers is None else checks.whole(workers, "workers", 1, MAX_WORKERS)
         self._workers = workers_for(self._plan, workers, None)
         if any(variant.file.uncertain for variant in variants.values()):
             message = "uncertain: explain draws no parameters, and uses those in [parameters]."
@@ -80,7 +79,7 @@ class Design:
 
     def _make_plan(self) -> Plan:
         variants = {
-            _label(name, on): Variant(declaration, None, self._scenario.variant(name).death_states)
+            _label(name, on): Variant(declaration)
             for name, declarations in self._declarations.items()
             for on, declaration in declarations.items()
         }

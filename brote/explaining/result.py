@@ -75,7 +75,7 @@ class Explanation:
         return pd.concat(tables, ignore_index=True)
 
     def plot(
-        self, outcome: str = PEAK, ax: "Axes | None" = None, *, variant: str | int | None = None
+        self, outcome: str = PEAK, *, variant: str | int | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Draws one outcome's waterfall, from the curve down to the agents."""
         from brote.reports import explain_figures, style

@@ -70,7 +70,7 @@ class Study:
         trajectory = solver.solve(declarations[NONE])
         self.curve_course = self._course(trajectory.columns(declarations[NONE]))
         self.agents_courses = np.zeros((0, len(self.curve_course)))
-        self.curve = of_trajectory(variant, trajectory, declarations[NONE])
+        self.curve = of_trajectory(declarations[NONE], trajectory)
         self.curve |= {name: float(x[0]) for name, x in peaks(self.curve_course[None]).items()}
         self.curve_still_infected = self._still_infected(self.curve)
         self.agents_still_infected = 0.0

@@ -41,7 +41,7 @@ class Backtest:
         summary.insert(3, "relative_wis", summary["wis"] / summary["naive_wis"])
         return summary
 
-    def plot(self, ax: "Axes | None" = None, *, series: str | None = None) -> "Axes":
+    def plot(self, series: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Every forecast of one series (the first, by default) over what was then reported."""
         from brote.reports.fit_figures import plot_backtest
 

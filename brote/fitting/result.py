@@ -210,7 +210,7 @@ class Fit:
         days, every = whole(days, "days", 1, LAST_DAY), whole(every, "every", least=1)
         return backtest(self.plan, days, every, cutoffs, whole(draws, "draws", least=2))
 
-    def plot(self, ax: "Axes | None" = None, *, series: str | None = None, days: int = 0) -> "Axes":
+    def plot(self, series: str | None = None, *, days: int = 0, ax: "Axes | None" = None) -> "Axes":
         """The data and the best fit of every series, or of one; with `days`, a projection."""
         from brote.reports.fit_figures import plot_fit
 

@@ -51,7 +51,7 @@ class Reproduction:
         names, statuses = [paper.name for paper in self.papers], [x.value for x in Status]
         return counts.reindex(index=names, columns=statuses, fill_value=0)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The summary as bars. The papers' own figures are in the report."""
         from brote.reports.papers import plot_summary
 

@@ -1,6 +1,5 @@
 """The folder that a fit writes: its report, its tables and the fitted scenario."""
 
-import hashlib
 import json
 import os
 from dataclasses import dataclass
@@ -20,7 +19,6 @@ from brote.fitting.draws import require_posterior
 from brote.fitting.series import LAST_DAY
 from brote.language import _, format_date, format_day, format_number, format_percent, language
 from brote.reports import fit_figures, page, style
-from brote.spreadsheets import write_csv
 
 if TYPE_CHECKING:
     from brote.fitting.backtest import Backtest
@@ -73,8 +71,7 @@ def save(
             folder.write_scenario(fit.scenario)
         findings = _findings(fit, extent)
         for file, table in _tables(findings).items():
-            with folder.writing(file) as draft:
-                write_csv(table, draft)
+            folder.write_table(file, table)
         summary = json.dumps(_summary(findings), indent=2, default=str, ensure_ascii=False)
         folder.write_text("summary.json", summary + "\n")
         with folder.writing("figure.png") as draft:
@@ -90,9 +87,9 @@ def _work(fit: "Fit", extent: Extent) -> dict[str, Any]:
         "model": folders.fingerprint(model.scenario)
         if isinstance(model, Compartments)
         else model.title,
-        "data_set": hashlib.sha256(fit.data.to_csv().encode()).hexdigest()[:16],
+        "data_set": folders.digest(fit.data.to_csv()),
         "method": fit.method,
-        "set_of_options": hashlib.sha256(asked.encode()).hexdigest()[:16],
+        "set_of_options": folders.digest(asked),
         "seed": fit.plan.seed,
     }
 
@@ -310,6 +307,6 @@ def _backtest_figures(backtest: "Backtest | None") -> list[tuple[str, str]]:
     figures = []
     for name in backtest.summary().index:
         figure, (ax,) = style.new_figure()
-        backtest.plot(ax, series=name)
+        backtest.plot(name, ax=ax)
         figures.append((style.embed(figure), _("Past forecasts of {series}").format(series=name)))
     return figures

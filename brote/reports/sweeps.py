@@ -14,13 +14,14 @@ from matplotlib.figure import Figure
 
 import abm
 from brote import folders
+from brote.ensembles.workers import Progress
 from brote.language import _, format_number, language
 from brote.reports import page, style
 from brote.reports import sweep_figures as figures
 from brote.reports.outcome_words import outcome_label
 from brote.sweeps.grid import Grid, Sweep
 from brote.sweeps.indices import Design, Sensitivity
-from brote.sweeps.points import Points, Progress
+from brote.sweeps.points import Points
 
 PANEL, ALONE = (4.8, 3.4), (7.0, 3.8)  # inches
 MOST_PANELS = 12
@@ -175,7 +176,7 @@ def _sensitivity_section(result: Sensitivity, outcome: str) -> Section:
     rows, panels = result.indices[result.indices["outcome"] == outcome], []
     for name, own in itertools.islice(rows.groupby("variant", sort=False), MOST_PANELS):
         figure, (ax,) = style.new_figure(size=(PANEL[0], 1.2 + 0.26 * len(own)))
-        result.plot(ax, outcome=outcome, variant=name)
+        result.plot(outcome, variant=name, ax=ax)
         caption = _("Variant {name}").format(name=name) if len(result.design.ranges) > 1 else ""
         figure.suptitle(style.plain(caption), fontsize=10)
         panels.append((figure, caption))

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from brote.checks import MAX_SEED
 from brote.scenario.values import Count, Names, Positive, Share, Table, Weight
 
 MAX_DEGREE = 100_000
-MAX_SEED = 2**63 - 1
 
 Degree = Annotated[Count, Field(le=MAX_DEGREE)]
 Distribution = dict[Annotated[int, Field(ge=0, le=MAX_DEGREE)], Weight]

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from brote import keys
+from brote.ensembles.workers import Progress
 from brote.folders import Folder
 from brote.scenario import documents
 from brote.scenario.scenario import Scenario, Source, load
-from brote.sweeps.points import Engine, Points, Progress, check_count
+from brote.sweeps.points import Engine, Points, check_count
 from mean_field.errors import InputError
 from mean_field.structure import Floats
 
@@ -104,10 +105,10 @@ class Sweep:
 
     def plot(
         self,
-        ax: "Axes | None" = None,
-        *,
         outcome: str | None = None,
+        *,
         variant: str | int | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """One outcome: a line against one key, or a heat map over two."""
         from brote.reports.sweep_figures import plot_sweep

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from brote.ensembles.workers import Progress
 from brote.folders import Folder
 from brote.language import _, format_percent
 from brote.scenario.scenario import Scenario, Source, load
 from brote.sweeps.methods import method_named
-from brote.sweeps.points import Engine, Points, Progress, check_count
+from brote.sweeps.points import Engine, Points, check_count
 from brote.sweeps.ranges import ranges_of
 from mean_field.errors import InputError, InputWarning
 
@@ -137,10 +138,10 @@ class Sensitivity:
 
     def plot(
         self,
-        ax: "Axes | None" = None,
-        *,
         outcome: str | None = None,
+        *,
         variant: str | int | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """The indices of one outcome as bars, the largest on top."""
         from brote.reports.sweep_figures import plot_sensitivity

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +15,7 @@ from brote import caveats, folders
 from brote.checks import whole
 from brote.ensembles.outcomes import of_runs, of_trajectory
 from brote.ensembles.plan import count_columns
+from brote.ensembles.workers import Progress
 from brote.folders import Folder
 from brote.scenario import documents
 from brote.scenario.scenario import Scenario
@@ -26,7 +27,6 @@ RUNS_PER_PART = 100  # what a crash can lose
 CURVES_PER_PART = 250
 
 Point = Mapping[str, Any]  # values by dotted key
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -164,13 +164,13 @@ def _placed(error: InputError, point: Point) -> InputError:
 
 def _outcome_names(variant: Scenario) -> list[str]:
     blank = dict.fromkeys(count_columns(variant.declaration), np.zeros((1, variant.days + 1)))
-    return list(of_runs(variant.declaration, variant.death_states, blank))
+    return list(of_runs(variant.declaration, blank))
 
 
 def _by_equations(variant: Scenario, point: Point) -> dict[str, float]:
     changed = _at(variant, point)
     try:
-        return of_trajectory(changed, solver.solve(changed.declaration))
+        return of_trajectory(changed.declaration, solver.solve(changed.declaration))
     except InputError as error:
         raise _placed(error, point) from None
 

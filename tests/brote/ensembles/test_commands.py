@@ -125,7 +125,7 @@ def test_plot_draws_each_variants_mean_and_the_beds_on_the_given_axes(town):
     assert ensemble.plot(ax=ax) is ax
     lines = [list(line.get_ydata()) for line in ax.lines]
     assert list(ensemble.array("I", "shut").mean(axis=0)) in lines and [100] * 41 in lines
-    alone = ensemble.plot("new_D", Figure().subplots(), variant="open")
+    alone = ensemble.plot("new_D", ax=Figure().subplots(), variant="open")
     assert list(ensemble.array("new_D", "open")[0]) in [list(x.get_ydata()) for x in alone.lines]
     assert "<table>" in ensemble._repr_html_() and "<style" not in ensemble._repr_html_()
 

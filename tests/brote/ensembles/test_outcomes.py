@@ -26,12 +26,12 @@ def found_for(**changes):
     scenario = brote.load(WARD | changes)
     healthy = 999 - NEW.cumsum(axis=1)
     columns = {"S": healthy, "I": SICK, "D": 1000 - healthy - SICK, "new_I": NEW, "new_S": 0 * NEW}
-    found = outcomes.of_runs(scenario.declaration, scenario.death_states, columns)
+    found = outcomes.of_runs(scenario.declaration, columns)
     return {name: values.tolist() for name, values in found.items()}
 
 
 def of_curve(scenario):
-    return outcomes.of_trajectory(scenario, solver.solve(scenario.declaration))
+    return outcomes.of_trajectory(scenario.declaration, solver.solve(scenario.declaration))
 
 
 def test_outcomes_of_two_runs_worked_by_hand():

@@ -112,11 +112,11 @@ def test_bad_options_exit_with_2_and_leave_no_folder(tmp_path, regions, capsys, 
 def test_a_fit_draws_on_the_given_axes_and_shows_in_a_notebook():
     fit = brote.fit("logistic", pd.Series(TOTALS, DATES))
     ax = Figure().subplots()
-    assert fit.plot(ax) is ax
+    assert fit.plot(ax=ax) is ax
     assert ax.lines[1].get_ydata() == pytest.approx(TOTALS, rel=1e-5)
     assert "3,000" in fit._repr_html_()
     backtest = fit.backtest(draws=2)
-    assert backtest.plot(ax) is ax
+    assert backtest.plot(ax=ax) is ax
     assert "relative_wis" in backtest._repr_html_()
 
 

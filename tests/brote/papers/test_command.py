@@ -109,6 +109,6 @@ def test_bad_input_is_named_and_writes_nothing(tmp_path, capsys, arguments, caus
 
 def test_notebook_view_and_plot():
     result, ax = brote.reproduce("China"), Figure().subplots()
-    assert result.plot(ax) is ax
+    assert result.plot(ax=ax) is ax
     assert sum(bar.get_width() for bar in ax.patches) == len(result.table)
     assert "<td>china</td>" in result._repr_html_()

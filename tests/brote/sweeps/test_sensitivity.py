@@ -55,7 +55,7 @@ def test_morris_effects_of_a_linear_outcome_are_its_slopes_times_the_ranges():
     assert "day_of_peak_A" not in set(result.indices["outcome"])
 
     ax = Figure().subplots()
-    assert result.plot(ax) is ax
+    assert result.plot(ax=ax) is ax
     assert [label.get_text() for label in ax.get_yticklabels()] == ["c", "b", "a"]
     assert [bar.get_width() for bar in ax.patches[:3]] == pytest.approx([0, 200, 300])
 

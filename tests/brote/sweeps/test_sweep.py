@@ -39,7 +39,7 @@ def test_each_cell_of_the_heat_map_is_its_own_final_size():
     assert list(table["infections"]) == pytest.approx(exact, rel=1e-6)
 
     ax = Figure().subplots()
-    assert sweep.plot(ax) is ax
+    assert sweep.plot(ax=ax) is ax
     cells = [[final_size(beta / gamma) for beta in betas] for gamma in gammas]
     assert np.asarray(ax.images[0].get_array()) == pytest.approx(np.array(cells), rel=1e-6)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["0.6", "0.4", "0.5"]
@@ -53,7 +53,7 @@ def test_any_key_is_swept_on_top_of_each_variant():
     assert list(sweep.table["variant"]) == ["z", "z", "a", "a"]
     exact = [0.5**2, math.exp(-1), 0.5**3, math.exp(-1.5)]
     assert list(sweep.table["final_A"] / 1000) == pytest.approx(exact)
-    lines = sweep.plot(Figure().subplots(), outcome="final_A").lines
+    lines = sweep.plot(ax=Figure().subplots(), outcome="final_A").lines
     assert [*lines[0].get_ydata(), *lines[1].get_ydata()] == list(sweep.table["final_A"])
 
 

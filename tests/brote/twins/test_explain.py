@@ -148,7 +148,7 @@ def test_the_sentences_give_the_direction_and_the_size(three_causes):
 
 
 def test_the_waterfall_runs_from_the_curve_to_the_agents(three_causes):
-    bars = three_causes.plot("deaths", Figure().subplots()).patches
+    bars = three_causes.plot("deaths", ax=Figure().subplots()).patches
     gap = three_causes.gaps.set_index("outcome").loc["deaths"]
     starts, ends = [x.get_x() for x in bars], [x.get_x() + x.get_width() for x in bars]
     assert_allclose([*starts, gap.agents], [gap.curve, *ends])
