@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mean_field import paths
 from mean_field.declaration import Declaration
 from mean_field.rates import rates_for
 from mean_field.schedule import Schedule
@@ -95,6 +96,7 @@ def _count_infections(declaration: Declaration, columns: Columns) -> NDArray[Any
         (infecting if move.imported else others).append((move.origin, move.destination))
     if vaccination := declaration.vaccination:
         others += [(origin, vaccination.destination) for origin in vaccination.origins]
+    infecting, others = (_as_they_end(declaration, moves) for moves in (infecting, others))
     origins, destinations = map(set, zip(*infecting, strict=True))
     if destinations.isdisjoint(destination for _, destination in others):
         flows = [columns[f"new_{declaration.states[i]}"].sum(axis=1) for i in destinations]
@@ -106,6 +108,12 @@ def _count_infections(declaration: Declaration, columns: Columns) -> NDArray[Any
     else:
         return None
     return np.asarray(np.sum(flows, axis=0))
+
+
+def _as_they_end(declaration: Declaration, moves: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """With the states to which full beds send people. One who is sent back makes no entry."""
+    ends = ((a, route.end) for a, b in moves for route in paths.routes(declaration, a, b))
+    return [(origin, end) for origin, end in ends if origin != end]
 
 
 def _capacity(declaration: Declaration, columns: Columns, measures: "InForce") -> Found:

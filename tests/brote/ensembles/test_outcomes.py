@@ -96,3 +96,24 @@ def test_measures_that_touch_or_overlap_are_one_stretch():
     measures = {x: {"from": a, "until": b, "set": {"beta": 0}} for x, (a, b) in windows.items()}
     declaration = brote.load(WARD | {"interventions": measures}).declaration
     assert outcomes.scheduled_stretches(declaration) == [(1, 3), (5, 6)]
+
+
+@pytest.mark.parametrize(
+    ("moves", "capacity"),
+    [
+        (["IR", "WR"], {"I": {"beds": 50, "overflow": "W"}}),
+        (["IR", "IW", "WH", "HR"], {"H": {"beds": 5, "overflow": "I"}}),
+    ],
+)
+def test_infections_are_the_fall_in_susceptibles_wherever_full_beds_send_people(moves, capacity):
+    transitions = [{"from": a, "to": b, "rate": 0.1} for a, b in moves]
+    model = WARD["model"] | {"states": ["S", "I", "W", "H", "R"], "transitions": transitions}
+    start = {"size": 1000, "initial": {"I": 10}}
+    changes = {"days": 100, "model": model, "capacity": capacity, "population": start}
+    scenario = brote.load(WARD | changes)
+    for found in (
+        of_curve(scenario),
+        *brote.simulate(scenario, runs=2).outcomes.to_dict("records"),
+    ):
+        assert found[f"turned_away_{next(iter(capacity))}"] > 0
+        assert found["infections"] == pytest.approx(990 - found["final_S"])
