@@ -5,7 +5,7 @@ import math
 import os
 import platform
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,8 @@ from brote import folders
 from brote.ensembles.findings import Findings
 from brote.folders import Folder
 from brote.readers.text import read_text
+from brote.scenario import documents
+from brote.scenario.saving import is_as_copied
 from brote.scenario.scenario import load
 from mean_field.errors import InputError, InputWarning
 
@@ -52,10 +54,10 @@ def open_results(path: str | os.PathLike[str]) -> "Ensemble":
     path = Path(path).expanduser()
     manifest = _manifest_of_runs(path)
     work, asked = manifest["work"], manifest["runs"]
-    if folders.digest(read_text(path / folders.SCENARIO)) != work.get("scenario"):
+    for file in _edited(path, work):
         raise InputError(
-            f"{path / folders.SCENARIO} was changed after the runs. Restore it, or repeat the "
-            "command that made the folder."
+            f"{file} was changed after the runs. Restore it, or repeat the command that made the "
+            "folder."
         )
     scenario = load(path / folders.SCENARIO)
     store = Store(scenario.variants, work)
@@ -69,6 +71,16 @@ def open_results(path: str | os.PathLike[str]) -> "Ensemble":
             raise InputError(message)
         warnings.warn(message, InputWarning, stacklevel=2)
     return Ensemble(scenario, work["seed"], count, store)
+
+
+def _edited(path: Path, work: Mapping[str, Any]) -> Iterator[Path]:
+    """The scenario, or inputs of it, that no longer describe the runs."""
+    file = path / folders.SCENARIO
+    if folders.digest(read_text(file)) != work.get("scenario"):
+        yield file
+        return
+    copies = (Path(table[key]) for table, key in documents.path_entries(documents.read(file)))
+    yield from (copy for copy in copies if copy.is_file() and not is_as_copied(copy))
 
 
 def _manifest_of_runs(path: Path) -> dict[str, Any]:

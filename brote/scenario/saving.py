@@ -64,13 +64,22 @@ def _spell_removals(changes: Document, base: Any) -> Document:
 
 def _copy(source: Path, folder: Path) -> str:
     """Files are named by content, so two inputs with one name do not overwrite each other."""
-    with source.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()[:8]
+    digest = _digest(source)
     target = folder / f"{digest}-{source.name.removeprefix(f'{digest}-')}"
     folder.mkdir(exist_ok=True)
     if target.resolve() != source.resolve():
         shutil.copyfile(source, target)
     return f"{folder.name}/{target.name}"
+
+
+def is_as_copied(copy: Path) -> bool:
+    """Whether a saved input still has the content that it was named by."""
+    return copy.name.startswith(f"{_digest(copy)}-")
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:8]
 
 
 def _store_graphs(scenario: Scenario, document: Document, folder: Path) -> None:

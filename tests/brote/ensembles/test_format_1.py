@@ -51,3 +51,10 @@ def test_opening_it_writes_nothing(folder):
     before = {file: file.stat().st_mtime_ns for file in folder.rglob("*")}
     brote.open_results(folder).summary()
     assert {file: file.stat().st_mtime_ns for file in folder.rglob("*")} == before
+
+
+def test_an_edited_input_is_noticed(folder):
+    (edges,) = (folder / "scenario_inputs").iterdir()
+    edges.write_bytes(b"".join(edges.read_bytes().splitlines(keepends=True)[:-1]))
+    with pytest.raises(brote.InputError, match=r"edges\.csv was changed after the runs"):
+        brote.open_results(folder)
