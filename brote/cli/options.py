@@ -27,7 +27,7 @@ def whole_number(text: str | int, least: int = 1) -> int:
         number = Decimal(text)
         if number.adjusted() > MAX_DIGITS:
             raise typer.BadParameter(f"{text} is too large.")
-        if number != int(number):
+        if number != int(number) or str(text).endswith(".000"):  # 20.000 is 20,000 in Spanish
             raise ValueError
     except (InvalidOperation, ValueError, OverflowError):
         raise typer.BadParameter(

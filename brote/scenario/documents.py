@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from brote.readers.text import read_text
+from brote.scenario.losses import warn_of_losses
 from brote.scenario.schema import FORMAT
 from brote.scenario.values import brief
 from mean_field.errors import InputError, InputWarning, suggestion
@@ -242,6 +243,7 @@ def override(base: Document, changes: Document) -> Document:
     if settled.intersection(uncertain := _table(merged, "uncertain")):  # a draw would hide it
         merged["uncertain"] = {name: law for name, law in uncertain.items() if name not in settled}
     _refuse_stray_parameters(base, changes, merged)
+    warn_of_losses(base, merged)
     return merged
 
 

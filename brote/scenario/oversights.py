@@ -1,4 +1,4 @@
-"""Settings that are valid but change nothing, which is seldom what their writer meant."""
+"""Settings that are valid, but change nothing or mislead: seldom what their writer meant."""
 
 import dataclasses
 import warnings
@@ -27,6 +27,12 @@ def _oversights(file: ScenarioFile, declaration: Declaration) -> Iterator[str]:
         for name, expression in override.items():
             if name not in in_use:
                 yield f"{expression.key}: no rate depends on {name}, so this changes nothing."
+    for move in declaration.transitions:
+        if move.origin in declaration.deaths and move.destination not in declaration.deaths:
+            yield (
+                f"model.deaths: people leave {declaration.states[move.origin]}, so `deaths` counts "
+                "only those there on the last day. List every state of the dead, or give []."
+            )
     given = file.quarantine.model_fields_set
     if "leave" in given and not file.quarantine.enter:
         yield "quarantine.leave: it ends only the flags that `enter` raises, and there are none."

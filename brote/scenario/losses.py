@@ -1,0 +1,50 @@
+"""Overrides that give a number for a table, or the reverse, and so drop what they do not name."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mean_field.errors import InputWarning
+
+_BY_LAYER = (("quarantine", "effect"), ("tracing", "coverage"), ("tracing", "delay"))
+
+
+def warn_of_losses(before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+    for message in (*_lost_limits(before, after), *_lost_layers(before, after)):
+        warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def _lost_limits(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+    for state in _names(before, "capacity"):
+        if _at(before, "capacity", state, "overflow") and _is_amount(_at(after, "capacity", state)):
+            yield (
+                f"capacity.{state}: a bare number drops its `overflow`, so nobody is turned away "
+                f"any more. To keep the limit, set capacity.{state}.beds."
+            )
+
+
+def _lost_layers(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+    measures = [("interventions", name, "contacts") for name in _names(before, "interventions")]
+    for path in (*_BY_LAYER, *measures):
+        old, named = _at(before, *path), _names(after, *path)
+        others = [layer for layer in _names(after, "contacts") if layer not in named]
+        if _is_amount(old) and named and others:
+            yield (
+                f"{'.'.join(path)}: {old} stood for every layer, and no longer applies to "
+                f"{', '.join(others)}. Give each layer its value."
+            )
+
+
+def _at(value: Any, *path: str) -> Any:
+    for key in path:
+        value = value.get(key) if isinstance(value, Mapping) else None
+    return value
+
+
+def _names(document: Mapping[str, Any], *path: str) -> list[str]:
+    table = _at(document, *path)
+    return list(table) if isinstance(table, Mapping) else []
+
+
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, int | float | str)
