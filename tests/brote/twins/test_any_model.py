@@ -61,4 +61,7 @@ def test_people_are_conserved(scenario, homogeneous):
         assert (np.diff(curve[state]) <= curve[f"new_{state}"][1:] + 1e-4).all()
     for ward in scenario.get("capacity", {}) if not homogeneous else ():
         assert curve[ward].max() <= max(600, curve[ward][0]) + 1e-3
-    assert brote.r0(scenario, homogeneous=homogeneous) >= 0
+    # R0 is refused for some starts in several states that can be infected.
+    later = sorted({infection["from"] for infection in scenario["model"]["infections"]})[1:]
+    clear = brote.load(scenario).with_changes({"population.initial": dict.fromkeys(later, 0)})
+    assert brote.r0(clear, homogeneous=homogeneous) >= 0
