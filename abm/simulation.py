@@ -39,7 +39,6 @@ class Simulation:
         self._triggered_yesterday: Active = ()
         self._active: Active = ()
         self._days_under: dict[str, float] = {}
-        self._measure_days = 0.0
         key = np.random.SeedSequence(seed, spawn_key=(run,)).generate_state(1, np.uint64)[0]
         rules = rules_for(declaration, declaration.schedule.active(0), contacts)
         self.world = state.new_world(declaration, contacts, rules, key, logging)
@@ -56,11 +55,6 @@ class Simulation:
         """How long each intervention has been in force."""
         measures = self.declaration.schedule.interventions
         return dict.fromkeys((measure.name for measure in measures), 0.0) | self._days_under
-
-    @property
-    def measure_days(self) -> float:
-        """How long at least one intervention has been in force."""
-        return self._measure_days
 
     def advance(self, until: float) -> None:
         """Makes all happen that is due up to and at this time."""
@@ -211,7 +205,6 @@ class Simulation:
         for index in self._active:
             name = self.declaration.schedule.interventions[index].name
             self._days_under[name] = self._days_under.get(name, 0.0) + until - self.time
-        self._measure_days += until - self.time if self._active else 0.0
         self.time = float(until)
 
     def _lengthen(self, until: float) -> None:

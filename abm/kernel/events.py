@@ -26,7 +26,8 @@ from abm.kernel.world import (
 )
 
 EVENTS_A_MOVE = 3  # at most: a contact or exit, a flip, and a test
-FAR, NEAR = 10, 5  # events ahead; asking earlier, or for many at once, measured slower
+BATCH = 4  # events whose memory is asked for at a time; more measured slower in a million people
+FIT_IN_CACHE = 10_000  # people
 
 
 @compiled
@@ -85,7 +86,8 @@ def _handle_events(w: World, until: float, burst: int) -> None:
             w.run.time = until
             return
         w.run.time = time
-        _fetch_ahead(w)
+        if w.queue.at.next % BATCH == 0 and len(w.people) > FIT_IN_CACHE:
+            _fetch_ahead(w)
         person, what = pop(w.queue)
         if what >= CONTACT or what <= IDLE:
             if time == w.people[person].event_time:
@@ -94,22 +96,23 @@ def _handle_events(w: World, until: float, burst: int) -> None:
             _policy_event(w, person, what)
 
 
-@inlined
+@compiled
 def _fetch_ahead(w: World) -> None:
     """Waiting for memory would take most of the time, so it is asked for in two stages: first
-    the person and their slot, and once the slot has come, the target that it names."""
+    the people and their slots, and once the slots have come, the targets that they name. Requests
+    in a row overlap their address translations, where single ones between events would not."""
     at, contacts = w.queue.at, w.contacts
-    if at.next + FAR < at.end:
-        event = w.queue.ready[at.next + FAR]
+    first = at.next == 0
+    for index in range(0 if first else at.next + 2 * BATCH, min(at.next + 3 * BATCH, at.end)):
+        event = w.queue.ready[index]
         prefetch(w.people, event.person)
         if len(contacts.neighbours):
             prefetch(contacts.spans, event.person * contacts.spans.shape[1] * 2)
             prefetch(contacts.neighbours, max(event.what - CONTACT, 0))
         if len(w.clocks):
             prefetch(w.clocks, event.person)
-    if at.next + NEAR < at.end:
-        slot = max(w.queue.ready[at.next + NEAR].what - CONTACT, 0)
-        prefetch(w.people, target_of(contacts, slot))
+    for index in range(0 if first else at.next + BATCH, min(at.next + 2 * BATCH, at.end)):
+        prefetch(w.people, target_of(contacts, max(w.queue.ready[index].what - CONTACT, 0)))
 
 
 @inlined
