@@ -95,9 +95,12 @@ class Declaration:
         """The infectious states, and those on the way to one from an infection."""
         susceptible = set(self.susceptible_states)
         moves = [(t.origin, t.destination) for t in self.transitions if not t.imported]
+        full = [(state, fate) for state, beds in self.capacity.items() for fate in beds.overflow]
+        moves = [(origin, end) for origin, to in moves for end in reachable({to}, full)]
         moves = [move for move in moves if not susceptible.intersection(move)]
         infectious = set(self.infectious_states)
-        after_infection = reachable({i.destination for i in self.infections} | infectious, moves)
+        entered = reachable({infection.destination for infection in self.infections}, full)
+        after_infection = reachable(entered | infectious, moves)
         before_infectious = reachable(infectious, [(b, a) for a, b in moves])
         return tuple(sorted(after_infection & before_infectious))
 

@@ -284,6 +284,8 @@ def _merge(base: Document, changes: Document, path: str) -> Document:
             merged[key] = _merge_into_list(old, value, f"{path}{key}.")
         elif isinstance(value, dict) and path == "capacity." and old is not None:
             merged[key] = {"beds": old} | value
+        elif isinstance(old, dict) and path == "capacity." and value is not None:
+            merged[key] = old | {"beds": value}
         elif value is not None:
             merged[key] = copy.copy(value) if isinstance(value, dict | list) else value
     return merged

@@ -1,4 +1,4 @@
-"""Overrides that give a number for a table, or the reverse, and so drop what they do not name."""
+"""Overrides that name one layer, and so end a value that stood for all."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -10,17 +10,8 @@ _BY_LAYER = (("quarantine", "effect"), ("tracing", "coverage"), ("tracing", "del
 
 
 def warn_of_losses(before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
-    for message in (*_lost_limits(before, after), *_lost_layers(before, after)):
+    for message in _lost_layers(before, after):
         warnings.warn(message, InputWarning, stacklevel=4)
-
-
-def _lost_limits(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
-    for state in _names(before, "capacity"):
-        if _at(before, "capacity", state, "overflow") and _is_amount(_at(after, "capacity", state)):
-            yield (
-                f"capacity.{state}: a bare number drops its `overflow`, so nobody is turned away "
-                f"any more. To keep the limit, set capacity.{state}.beds."
-            )
 
 
 def _lost_layers(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

@@ -21,17 +21,22 @@ TOWN = {
 }
 
 
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"capacity.H": 6}, r"set capacity\.H\.beds"),
-        ({"variants.more.capacity.H": 6}, r"set capacity\.H\.beds"),
-        ({"interventions.closure.contacts.home": 0.5}, "no longer applies to work"),
-    ],
-)
-def test_an_override_that_drops_more_than_it_names_warns(changes, message):
-    with pytest.warns(brote.InputWarning, match=message):
-        brote.load(TOWN).with_changes(changes)
+@pytest.mark.parametrize("key", ["capacity.H", "variants.more.capacity.H"])
+def test_a_bare_number_of_beds_keeps_the_overflow(key):
+    assert brote.solve(brote.load(TOWN).with_changes({key: 6})).H.max() == pytest.approx(6)
+
+
+def test_a_state_that_only_an_overflow_leads_to_can_be_an_infected_one():
+    moves = [{"from": state, "to": "I", "rate": 0.1} for state in ("E", "W")]
+    model = {"states": ["S", "E", "W", "I"], "transitions": moves}
+    model["infections"] = [{"from": "S", "to": "E", "by": {"I": 0.5}}]
+    town = TOWN | {"model": model, "capacity": {"E": {"beds": 5, "overflow": "W"}}}
+    assert brote.load(town).declaration.infected_states == (1, 2, 3)
+
+
+def test_an_override_that_drops_more_than_it_names_warns():
+    with pytest.warns(brote.InputWarning, match="no longer applies to work"):
+        brote.load(TOWN).with_changes({"interventions.closure.contacts.home": 0.5})
 
 
 @pytest.mark.parametrize(
