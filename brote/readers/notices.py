@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from mean_field.errors import InputWarning
 
 MOST_LISTED = 6
+MOST_TO_CHOOSE_FROM = 40
 LONGEST_QUOTE = 60
 
 
@@ -23,6 +24,6 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "…")
 
 
-def listed(names: Iterable[object]) -> str:
+def listed(names: Iterable[object], most: int = MOST_LISTED) -> str:
     shown = list(names)
-    return ", ".join(map(quoted, shown[:MOST_LISTED])) + (", …" * (len(shown) > MOST_LISTED))
+    return ", ".join(map(quoted, shown[:most])) + (", …" * (len(shown) > most))

@@ -12,7 +12,7 @@ import pandas as pd
 from brote.readers.formats import read_grid
 from brote.readers.grid import distinct, each, matches
 from brote.readers.names import NOTE, fold, is_total, position_of, words
-from brote.readers.notices import listed, quoted, say
+from brote.readers.notices import MOST_TO_CHOOSE_FROM, listed, quoted, say
 from brote.readers.numerals import read_numbers
 from brote.readers.series_layout import (
     DATE_WORDS,
@@ -149,9 +149,8 @@ def _long_quantity(
     if column is not None and len(plain) == 1:
         numeric = plain
     if len(numeric) != 1:
-        found = (
-            listed(table.names[i] for i in numeric) + " all hold" if numeric else "no column has"
-        )
+        choices = listed((table.names[i] for i in numeric), MOST_TO_CHOOSE_FROM)
+        found = f"{choices} all hold" if numeric else "no column has"
         raise InputError(
             f"{table.path}: {found} numbers. Name one with `column` (and its rows with `where`), "
             "or pass `count_by` if each row is one case."
