@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from brote.cli import options
-from brote.cli.run import WIDTH, Homogeneous
+from brote.cli.run import WIDTH
 from brote.language import language
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def converge(
     size: Largest = None,
     seed: options.Seed = 1,
     settings: options.Settings = None,
-    homogeneous: Homogeneous = False,
+    homogeneous: options.Homogeneous = False,
     workers: options.Workers = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,

@@ -74,6 +74,12 @@ Settings = Annotated[
         help="Change a value, as in parameters.beta=0.4, after --size. May be repeated.",
     ),
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Homogeneous = Annotated[
+    bool, typer.Option("--homogeneous", help="Ignore all structure: everybody meets everybody.")
+]
 Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Where results go. Default: under results/."),

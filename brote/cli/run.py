@@ -33,12 +33,6 @@ Precision = Annotated[
 Draws = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Uncertain values, such as a fit's draws.csv.")
 ]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-]
-Homogeneous = Annotated[
-    bool, typer.Option("--homogeneous", help="Ignore all structure: everybody meets everybody.")
-]
 
 
 def run(
@@ -53,7 +47,7 @@ def run(
     baseline: Baseline = None,
     by_group: ByGroup = False,
     workers: options.Workers = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     lang: options.Lang = "en",
@@ -91,7 +85,7 @@ def solve(
     variant: options.Variants = None,
     size: options.Size = None,
     settings: options.Settings = None,
-    homogeneous: Homogeneous = False,
+    homogeneous: options.Homogeneous = False,
     baseline: Baseline = None,
     by_group: ByGroup = False,
     out: options.Out = None,

@@ -23,9 +23,6 @@ Runs = Annotated[
         help="Runs of the agents at each point. Without it, the equations are solved.",
     ),
 ]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")
-]
 
 
 def sweep(
@@ -45,7 +42,7 @@ def sweep(
     settings: options.Settings = None,
     seed: options.Seed = 1,
     workers: options.Workers = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     lang: options.Lang = "en",
@@ -97,7 +94,7 @@ def sensitivity(
     settings: options.Settings = None,
     seed: options.Seed = 1,
     workers: options.Workers = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     lang: options.Lang = "en",

@@ -74,7 +74,7 @@ def declare(file: schema.ScenarioFile, inputs: Inputs) -> Declaration:
 def _deaths(model: schema.Model, names: Names) -> tuple[int, ...]:
     usual = [state for state in model.states if state == "D"]
     declared = usual if model.deaths is None else model.deaths
-    return tuple(sorted({names.state("model.deaths", state) for state in declared}))
+    return tuple(sorted(names.some_states("model.deaths", declared)))
 
 
 def _move(key: str, origin: str, destination: str, names: Names) -> tuple[int, int]:

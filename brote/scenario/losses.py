@@ -1,7 +1,7 @@
 """Overrides that name one layer, and so end a value that stood for all."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from mean_field.errors import InputWarning
@@ -10,20 +10,16 @@ _BY_LAYER = (("quarantine", "effect"), ("tracing", "coverage"), ("tracing", "del
 
 
 def warn_of_losses(before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
-    for message in _lost_layers(before, after):
-        warnings.warn(message, InputWarning, stacklevel=4)
-
-
-def _lost_layers(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
     measures = [("interventions", name, "contacts") for name in _names(before, "interventions")]
     for path in (*_BY_LAYER, *measures):
         old, named = _at(before, *path), _names(after, *path)
         others = [layer for layer in _names(after, "contacts") if layer not in named]
         if _is_amount(old) and named and others:
-            yield (
+            message = (
                 f"{'.'.join(path)}: {old} stood for every layer, and no longer applies to "
                 f"{', '.join(others)}. Give each layer its value."
             )
+            warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _at(value: Any, *path: str) -> Any:
