@@ -50,10 +50,13 @@ def converge(
 
     from abm import ENGINE_VERSION
     from brote import folders
+    from brote.checks import whole
     from brote.convergence import running
     from brote.convergence.ladder import choose_ladder
 
-    for each in scenario.each_variant().values():  # before a folder is made or overwritten
+    # Refused before a folder is made or overwritten.
+    whole(runs, "runs", running.FEWEST_RUNS, running.MOST_RUNS)
+    for each in scenario.each_variant().values():
         choose_ladder(each, size, None)
     work = {"scenario": folders.fingerprint(scenario), "seed": seed, "size": size, "runs": runs}
     work |= {"engine_version": ENGINE_VERSION, "homogeneous": homogeneous}

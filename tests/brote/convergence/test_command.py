@@ -36,3 +36,9 @@ def test_a_given_network_has_no_ladder(tmp_path):
     done = converge(tmp_path / "out", tmp_path / "given.toml")
     assert (done.returncode, "fixes the size" in done.stderr) == (2, True)
     assert not (tmp_path / "out").exists()
+
+
+def test_too_few_runs_are_refused_before_a_folder_is_touched(tmp_path):
+    done = converge(tmp_path / "out", "sir", "--runs", "2")
+    assert (done.returncode, "runs" in done.stderr) == (2, True)
+    assert not (tmp_path / "out").exists()
