@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from abm.memory import check_memory
 from brote.checks import MAX_SEED, whole
 from brote.convergence.judging import Rung, judge
 from brote.convergence.ladder import at_size, choose_ladder
@@ -92,13 +93,14 @@ class _Climb:
         while rung(self.ladder.sizes[0]).loses_many_runs and (raised := self.ladder.raised()):
             self.ladder = raised
             self.pairs[raised.sizes[-1]] = self._pair(raised.sizes[-1])
-        # The largest comes next, since it may not fit in memory.
+        # The largest comes next, since the memory may not hold one for each worker.
         rungs = [rung(size) for size in reversed(self.ladder.sizes)][::-1]
         judgement = judge(rungs, _has_kinks(self.variant.declaration))
         return Check(self.other, judgement, self.ladder.boost, self.homogeneous)
 
     def _pair(self, size: int) -> _Pair:
         agents = equations = at_size(self.variant, size, self.ladder.boost)
+        check_memory(agents.declaration)
         if self.other is not self.variant:
             equations = at_size(self.other, size, self.ladder.boost)
         return agents.declaration.rounded(), declaration_of(equations, self.homogeneous).rounded()

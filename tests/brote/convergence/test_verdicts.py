@@ -115,3 +115,8 @@ def test_a_gap_that_closes_is_no_difference_however_many_runs_show_it(bias, verd
 def test_bad_options_are_named(options, words):
     with pytest.raises(brote.InputError, match=words):
         brote.converge(town(), **options)
+
+
+def test_a_ladder_whose_top_cannot_fit_is_refused_before_any_run():
+    with pytest.raises(brote.InputError, match=r"population\.size"):
+        brote.converge("sir", sizes=[1000, 6000, 3_000_000_000], progress=pytest.fail)
