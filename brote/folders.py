@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,15 +32,24 @@ _LITTER = {LOCK, SCRATCH, ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 class Folder:
-    """A claimed folder. Its manifest says what work it holds, and which entries are Brote's."""
+    """A claimed folder. Its manifest says what work it holds, and which entries are Brote's.
 
-    def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
-        self.path, self._manifest = path, manifest
+    What it overwrites stays until the first new result, so a command that is refused costs nothing.
+    """
+
+    def __init__(
+        self, path: Path, manifest: dict[str, Any], outdated: dict[str, Any] | None = None
+    ) -> None:
+        self.path, self._manifest, self._outdated = path, manifest, outdated
         self.work: Mapping[str, Any] = manifest["work"]
+        self.resumes = outdated is None  # whether the results found in it belong to this work
+        self._waiting: list[Callable[[], object]] = []
+        self.before_results(self._save_manifest)
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
         """Gives a path to write to. The file appears under `name` whole, or not at all."""
+        self._clear_outdated()
         self._own(name.split("/")[0])
         with self._replacing(name) as draft:
             yield draft
@@ -59,10 +68,27 @@ class Folder:
     def note(self, key: str, value: Any) -> None:
         """Records in the manifest something that may change while the work stays the same."""
         self._manifest[key] = value
-        self._save_manifest()
+        self.before_results(self._save_manifest)
 
     def write_scenario(self, scenario: "Scenario") -> None:
         """Writes scenario.toml, after copies of the files and graphs that it needs."""
+        self.before_results(lambda: self._save_scenario(scenario))
+
+    def before_results(self, write: Callable[[], object]) -> None:
+        """Writes something that describes the work: now, or once the outdated results go."""
+        if self._outdated is None:
+            write()
+        else:
+            self._waiting.append(write)
+
+    def _clear_outdated(self) -> None:
+        outdated, self._outdated = self._outdated, None
+        if outdated is not None:
+            self._manifest["files"] = _remove_own_files(self.path, outdated)
+            for write in self._waiting:
+                write()
+
+    def _save_scenario(self, scenario: "Scenario") -> None:
         with self.writing(SCENARIO) as draft:
             scenario.save(draft)
             for inputs in draft.parent.glob("*_inputs"):
@@ -116,13 +142,9 @@ def claim(
     with _locked(path):
         if obstacle := _obstacle(path, wanted, overwrite):
             raise InputError(obstacle)
-        manifest = read_manifest(path)
-        kept = _remove_own_files(path, manifest) if manifest and overwrite else []
-        fresh = {"format": FORMAT, "work": wanted, "files": kept}
-        folder = Folder(path, manifest if manifest and not overwrite else fresh)
+        held, fresh = read_manifest(path), {"format": FORMAT, "work": wanted, "files": []}
         try:
-            folder._save_manifest()
-            yield folder
+            yield Folder(path, fresh, outdated=held) if overwrite else Folder(path, held or fresh)
         finally:
             shutil.rmtree(path / SCRATCH, ignore_errors=True)
 

@@ -6,14 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from brote.cli import options
-from brote.cli.run import WIDTH
 from brote.language import language
 
 if TYPE_CHECKING:
     from brote.convergence.result import Convergence
     from brote.folders import Folder
-
-CHECK_FAILED = 1
 
 Runs = Annotated[
     int, typer.Option(parser=options.whole_number, metavar="N", help="Runs at each size.")
@@ -54,7 +51,7 @@ def converge(
     from brote.convergence import running
     from brote.convergence.ladder import choose_ladder
 
-    # Refused before a folder is made or overwritten.
+    # Refused before a folder is made.
     whole(runs, "runs", running.FEWEST_RUNS, running.MOST_RUNS)
     for each in scenario.each_variant().values():
         choose_ladder(each, size, None)
@@ -77,7 +74,7 @@ def converge(
     _print(result)
     print(f"Report: {folder.path / 'report.html'}")
     if result.verdict != "converges":
-        raise typer.Exit(CHECK_FAILED)
+        raise typer.Exit(options.CHECK_FAILED)
 
 
 def _write(folder: "Folder", result: "Convergence", lang: str) -> None:
@@ -101,4 +98,4 @@ def _print(result: "Convergence") -> None:
         ]
         options.print_table(["people", "infected at start", "error", "runs that die out"], rows, 0)
         subject = f"Variant {name}" if name != "base" else "Verdict"
-        print(textwrap.fill(f"{subject}: {each.verdict}. {each.reason}", WIDTH), end="\n\n")
+        print(textwrap.fill(f"{subject}: {each.verdict}. {each.reason}", options.WIDTH), end="\n\n")

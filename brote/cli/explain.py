@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from brote.cli import options
-from brote.cli.run import INTERRUPTED, WIDTH
 from brote.language import language
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ def explain(
                 result = design.run(progress, folder)
         except KeyboardInterrupt:
             options.say("Stopped. The finished runs are kept, and resume without --overwrite.")
-            raise typer.Exit(INTERRUPTED) from None
+            raise typer.Exit(options.INTERRUPTED) from None
         with language(lang):
             save(result, folder)
     _show(result)
@@ -77,5 +76,5 @@ def _show(result: "Explanation") -> None:
             print(words.heading(study), end="\n\n")
         options.print_table(*words.overview(study))
         for paragraph in words.findings(study):
-            print("\n" + textwrap.fill(paragraph, WIDTH))
+            print("\n" + textwrap.fill(paragraph, options.WIDTH))
         print()

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 SECONDS_BETWEEN_LOG_LINES = 10
 MAX_DIGITS = 30
+WIDTH = 100  # of printed paragraphs
+CHECK_FAILED, INTERRUPTED = 1, 130  # exit statuses
 
 
 def whole_number(text: str | int, least: int = 1) -> int:

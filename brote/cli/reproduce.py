@@ -45,4 +45,4 @@ def reproduce(
     path = reproduction.save(out, lang=lang, overwrite=overwrite)
     print(f"\nReport: {path / 'report.html'}")
     if not reproduction.as_recorded:
-        raise typer.Exit(1)
+        raise typer.Exit(options.CHECK_FAILED)

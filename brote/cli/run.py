@@ -14,9 +14,6 @@ if TYPE_CHECKING:
     from brote.ensembles.findings import Findings
     from brote.folders import Folder
 
-INTERRUPTED = 130
-WIDTH = 100
-
 Baseline = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The variant that others are compared with. Default: first."),
@@ -77,7 +74,7 @@ def run(
         except KeyboardInterrupt:
             again = "without --overwrite" if overwrite else "to resume"
             options.say(f"Stopped. The finished runs are kept. Repeat the command {again}.")
-            raise typer.Exit(INTERRUPTED) from None
+            raise typer.Exit(options.INTERRUPTED) from None
 
 
 def solve(
@@ -99,7 +96,7 @@ def solve(
     from brote.ensembles.findings import Findings
 
     findings = Findings(scenario, baseline=baseline, homogeneous=homogeneous, by_group=by_group)
-    findings.curve_table()  # what cannot be solved must not cost the folder its old results
+    findings.curve_table()  # what cannot be solved leaves no folder behind
     work = {
         "scenario": folders.fingerprint(scenario),
         "kind_of_equations": "homogeneous" if homogeneous else "structured",
@@ -125,7 +122,7 @@ def _finish(folder: "Folder", findings: "Findings", lang: str) -> None:
     if findings.scenario.inferred:
         remarks.append(f"{run_answers.INFERRED} Some values are inferred: the report lists them.")
     for remark in ["", *remarks, ""]:
-        print(textwrap.fill(remark, WIDTH, subsequent_indent="  "))
+        print(textwrap.fill(remark, options.WIDTH, subsequent_indent="  "))
     print(f"Report: {folder.path / results.REPORT}")
 
 

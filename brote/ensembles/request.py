@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -130,7 +131,7 @@ class Request:
         with folders.claim(out, "run", name, work, overwrite=overwrite) as folder:
             folder.write_scenario(self.scenario)
             if self._draws is not None:
-                folder.write_table(results.DRAWS, self._draws)
+                folder.before_results(partial(folder.write_table, results.DRAWS, self._draws))
             yield folder
 
     def run(

@@ -66,7 +66,7 @@ class Store:
     def resume(self, folder: Folder) -> None:
         """Goes on from a folder's runs, and keeps new ones there."""
         self._folder = folder
-        for file in self.load(folder.path):
+        for file in self.load(folder.path) if folder.resumes else ():
             message = f"{file} is damaged. Its runs are run again."
             warnings.warn(message, InputWarning, stacklevel=2)
             file.unlink()

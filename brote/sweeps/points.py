@@ -12,10 +12,11 @@ import pandas as pd
 
 import brote
 from brote import caveats, folders
-from brote.checks import whole
+from brote.checks import MAX_SEED, whole
 from brote.ensembles.outcomes import of_runs, of_trajectory
 from brote.ensembles.plan import count_columns
-from brote.ensembles.workers import Progress
+from brote.ensembles.request import MAX_RUNS
+from brote.ensembles.workers import MAX_WORKERS, Progress
 from brote.folders import Folder
 from brote.scenario import documents
 from brote.scenario.scenario import Scenario
@@ -39,11 +40,11 @@ class Engine:
     executor: Any = None
 
     def __post_init__(self) -> None:
-        whole(self.seed, "seed", least=0)
+        whole(self.seed, "seed", 0, MAX_SEED)
         if self.workers is not None:
-            whole(self.workers, "workers", least=1)
+            whole(self.workers, "workers", 1, MAX_WORKERS)
         if self.runs is not None:
-            whole(self.runs, "runs", least=2)  # one run could not show its own error
+            whole(self.runs, "runs", 2, MAX_RUNS)  # one run could not show its own error
         elif self.executor is not None:
             raise InputError("runs: a cluster runs the agents. Say how many runs each point gets.")
 
@@ -190,7 +191,7 @@ def _by_agents(variant: Scenario, points: Mapping[int, Point], engine: Engine) -
 
 
 def _stored(folder: Folder | None, file: str) -> pd.DataFrame | None:
-    if folder is None or not (folder.path / file).exists():
+    if folder is None or not folder.resumes or not (folder.path / file).exists():
         return None
     with suppress(OSError, ValueError):
         return pd.read_parquet(folder.path / file)
