@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+from brote.spreadsheets import as_text
 from mean_field.edges import EdgeList
 from mean_field.errors import InputError
 
@@ -90,7 +91,12 @@ def _altered(path: Path, error: Exception) -> InputError:
 
 
 def _label_cell(label: str) -> str:
-    return label if label and label.isprintable() and label[0] != '"' else json.dumps(label)
+    return label if label and _is_safe(label) and label[0] != '"' else json.dumps(label)
+
+
+def _is_safe(text: str) -> bool:
+    """In a spreadsheet too, which would take some text for a formula."""
+    return text.isprintable() and as_text(text) == text
 
 
 def _label(cell: str) -> str:
@@ -104,7 +110,7 @@ def _value_cell(value: object) -> str:
     if isinstance(value, int | float):
         return json.dumps(value)
     text = str(value)
-    return text if text.isprintable() and _value(text) == text else json.dumps(text)
+    return text if _is_safe(text) and _value(text) == text else json.dumps(text)
 
 
 def _value(cell: str) -> object:

@@ -1,4 +1,5 @@
 import copy
+import csv
 import gzip
 import warnings
 
@@ -224,6 +225,18 @@ def test_a_stored_network_reads_back_the_same(tmp_path, pairs):
     back = read_network(tmp_path / "edges.csv", nodes=tmp_path / "nodes.csv", directed=True)
     assert (back.labels, rows(back)) == (edges.labels, rows(edges))
     assert repr(back.attributes) == repr(edges.attributes)
+
+
+def test_a_stored_network_has_no_cell_that_a_spreadsheet_would_compute(tmp_path):
+    graph = nx.Graph([("=1+1", "@a"), ("@a", "-1")])
+    nx.set_node_attributes(graph, "+SUM(A1)", "=name")
+    edges = from_networkx(graph)
+    files = tmp_path / "edges.csv", tmp_path / "nodes.csv"
+    write_network(edges, *files)
+    cells = [x for file in files for row in csv.reader(file.read_text().splitlines()) for x in row]
+    assert {cell for cell in cells if cell[0] in "=+-@"} == {"-1"}
+    back = read_network(files[0], nodes=files[1])
+    assert (back.labels, back.attributes) == (edges.labels, edges.attributes)
 
 
 @pytest.mark.parametrize(
