@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import os
 import re
 import shutil
@@ -64,6 +65,10 @@ class Folder:
 
         with self.writing(name) as draft:
             write_csv(table, draft)
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        text = json.dumps(_plain({"format": FORMAT, **summary}), indent=2, ensure_ascii=False)
+        self.write_text("summary.json", text + "\n")
 
     def note(self, key: str, value: Any) -> None:
         """Records in the manifest something that may change while the work stays the same."""
@@ -183,6 +188,18 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     if not sound:
         raise InputError(f"{file} is damaged, or not Brote's. Restore it, or use another folder.")
     return manifest
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, infinity or dates."""
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 def _default(name: str, wanted: dict[str, Any], overwrite: bool) -> Path:

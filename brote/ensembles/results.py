@@ -1,7 +1,5 @@
 """The results folder of `run` and `solve`: writing its answers, and opening it again."""
 
-import json
-import math
 import os
 import platform
 import warnings
@@ -36,8 +34,7 @@ def write(folder: Folder, findings: Findings) -> None:
     if findings.ensemble:
         folder.write_table("agents.csv", findings.ensemble.daily())
         folder.write_table("outcomes.csv", findings.ensemble.outcomes)
-    summary = json.dumps(_plain(_summary(findings, folder.work)), indent=2, ensure_ascii=False)
-    folder.write_text("summary.json", summary + "\n")
+    folder.write_summary(_summary(findings, folder.work))
     with folder.writing("figure.png") as draft:
         style.save(run_figures.overview(findings), draft)
     folder.write_text(REPORT, run.page(findings, _command(findings, folder.work)))
@@ -96,7 +93,7 @@ def _manifest_of_runs(path: Path) -> dict[str, Any]:
 
 
 def _summary(findings: Findings, work: Mapping[str, Any]) -> dict[str, Any]:
-    summary = {"format": folders.FORMAT, "title": findings.scenario.title}
+    summary: dict[str, Any] = {"title": findings.scenario.title}
     versions = {"python": platform.python_version(), **{x: version(x) for x in _LIBRARIES}}
     if ensemble := findings.ensemble:
         summary |= {"seed": ensemble.seed, "runs": ensemble.run_count}
@@ -120,18 +117,6 @@ def _variant(findings: Findings, name: str) -> dict[str, Any]:
             entry["within_noise"] = {"holds": found.holds, "state": state}
             entry["within_noise"] |= {"day": found.day, "z": found.z}
     return entry
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, infinity or dates."""
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_plain(entry) for entry in value]
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 def _command(findings: Findings, work: Mapping[str, Any]) -> str:

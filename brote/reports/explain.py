@@ -1,12 +1,11 @@
 """The report of `brote explain`, and the files beside it."""
 
-import json
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from brote.ensembles.results import REPORT
 from brote.explaining.study import CHANCE, Study
-from brote.folders import FORMAT, Folder
+from brote.folders import Folder
 from brote.language import _
 from brote.reports import explain_figures as figures
 from brote.reports import explain_words as words
@@ -24,7 +23,6 @@ def save(result: "Explanation", folder: Folder) -> None:
     for name, table in tables.items():
         folder.write_table(name, table)
     summary = {
-        "format": FORMAT,
         "seed": result.seed,
         "runs": result.run_count,
         "versions": {name: version(name) for name in ("brote", "numba", "numpy", "scipy")},
@@ -32,7 +30,7 @@ def save(result: "Explanation", folder: Folder) -> None:
         "gaps": result.gaps.to_dict("records"),
         "parts": result.parts.to_dict("records"),
     }
-    folder.write_text("summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+    folder.write_summary(summary)
     with folder.writing("figure.png") as draft:
         style.save(figures.all_waterfalls(list(result._studies.values())), draft)
     folder.write_text(REPORT, page(result))

@@ -1,6 +1,5 @@
 """The folder that a fit writes: its report, its tables and the fitted scenario."""
 
-import json
 import os
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -72,8 +71,7 @@ def save(
         findings = _findings(fit, extent)
         for file, table in _tables(findings).items():
             folder.write_table(file, table)
-        summary = json.dumps(_summary(findings), indent=2, default=str, ensure_ascii=False)
-        folder.write_text("summary.json", summary + "\n")
+        folder.write_summary(_summary(findings))
         with folder.writing("figure.png") as draft:
             style.save(_overview(findings), draft)
         folder.write_text("report.html", _page(findings))
@@ -124,7 +122,6 @@ def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
 def _summary(findings: Findings) -> dict[str, Any]:
     fit = findings.fit
     return {
-        "format": folders.FORMAT,
         "model": fit.plan.model.title,
         "method": fit.method,
         "origin": fit.plan.calendar.origin,

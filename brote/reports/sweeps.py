@@ -1,7 +1,6 @@
 """The folders that a sweep and a sensitivity analysis write."""
 
 import itertools
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -120,14 +119,12 @@ def _write_results(
     for file, table in tables.items():
         folder.write_table(file, table)
     summary = {
-        "format": folders.FORMAT,
         **asked,
         "runs": points.engine.runs,
         "seed": points.engine.seed,
         "versions": {name: version(name) for name in ("brote", "numpy", "scipy")},
     }
-    text = json.dumps(summary, indent=2, default=str, ensure_ascii=False)
-    folder.write_text("summary.json", text + "\n")
+    folder.write_summary(summary)
 
 
 def _write_report(
