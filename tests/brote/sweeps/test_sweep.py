@@ -146,7 +146,7 @@ def test_the_command_takes_steps_and_lists_and_keeps_text_as_text(tmp_path):
         (["A=5"], "population.initial.A"),
         (["rate=0.1,-1"], "At parameters.rate = -1"),
         (["rate=1", "--vary", "parameters.rate=2"], "given twice"),
-        (["rate=1", "--runs", "1"], "at least 2"),
+        (["rate=1", "--runs", "1"], "from 2 to"),
         (["rate=1", "--outcome", "death"], "Did you mean 'deaths'"),
     ],
 )
