@@ -23,12 +23,18 @@ def cliques(
     if ages is not None and layer.kind == "households":
         order = order[_as_families(layer.name, sizes, ages[order], rng)]
     elif ages is not None and layer.kind == "schools":
-        order = order[np.argsort(ages[order])]
+        order = order[_ascending(ages[order])]
     seated, ends = members[order], np.cumsum(sizes)
     spans = np.zeros((size, 2), np.uint32)
     spans[seated, 0] = np.repeat(np.where(sizes > 1, ends - sizes, ends), sizes)
     spans[seated, 1] = np.repeat(ends, sizes)
     return Links(spans, seated, float(sizes @ (sizes - 1.0)))
+
+
+def _ascending(keys: Numbers) -> Any:
+    """For keys that seldom tie. NumPy's fast sort breaks ties differently on each processor."""
+    order = np.argsort(keys)
+    return order if np.diff(keys[order]).all() else np.argsort(keys, kind="stable")
 
 
 def _sizes(people: int, shares: Numbers, rng: Generator) -> Any:
@@ -58,7 +64,7 @@ def _as_families(name: str, sizes: Any, ages: Numbers, rng: Generator) -> Any:
     # One number for each home, so that children come together, as siblings.
     turn = rng.random(len(sizes))[home] - np.minimum(rank, 2)
     for_minor = np.zeros(len(home), bool)
-    for_minor[np.argsort(turn)[:minors]] = True
+    for_minor[np.argsort(turn, kind="stable")[:minors]] = True
     has_children = np.bincount(home[for_minor], minlength=len(sizes)) > 0
     children, head = _wanted_ages(has_children, np.minimum(sizes, 2), ages[ages >= ADULT], rng)
     # A third adult is a grown child of older heads, and a parent of younger ones.
@@ -66,7 +72,7 @@ def _as_families(name: str, sizes: Any, ages: Numbers, rng: Generator) -> Any:
     wanted = np.where(for_minor, children[home], np.where(rank < 2, head[home], third[home]))
     wanted += rng.normal(0, PEERS_SD, len(home)) - 1000.0 * for_minor
     taker = np.empty(len(home), np.int64)
-    taker[np.argsort(wanted)] = np.argsort(ages)
+    taker[_ascending(wanted)] = _ascending(ages)
     return taker
 
 
