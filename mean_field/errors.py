@@ -21,7 +21,7 @@ class InputWarning(UserWarning):
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or else lists the known ones."""
-    names = [str(option) for option in known]
+    names = [text for text in map(str, known) if text]
     by_folded = {option.casefold(): option for option in names[:MOST_NAMES_COMPARED]}
     close = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
     if close:

@@ -309,3 +309,9 @@ ITALY = "dpc-covid19-ita-andamento-nazionale.csv"
 def test_files_as_published(outside, name, column, where, day, value):
     warnings.simplefilter("ignore", InputWarning)
     assert read_series(outside(f"data/as_published/{name}"), column, where)[day] == value
+
+
+def test_a_blank_column_offers_no_empty_choice(tmp_path):
+    (tmp_path / "a.csv").write_text("date,region,deaths\n2020-03-13,,1\n2020-03-14,,2\n")
+    with pytest.raises(InputError, match="There are none to choose from"):
+        read_series(tmp_path / "a.csv", "deaths", {"region": "Cali"})
