@@ -43,9 +43,13 @@ class Folder:
     ) -> None:
         self.path, self._manifest, self._outdated = path, manifest, outdated
         self.work: Mapping[str, Any] = manifest["work"]
-        self.resumes = outdated is None  # whether the results found in it belong to this work
         self._waiting: list[Callable[[], object]] = []
         self.before_results(self._save_manifest)
+
+    @property
+    def resumes(self) -> bool:
+        """Whether the results found in it belong to this work."""
+        return self._outdated is None
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
@@ -81,7 +85,7 @@ class Folder:
 
     def before_results(self, write: Callable[[], object]) -> None:
         """Writes something that describes the work: now, or once the outdated results go."""
-        if self._outdated is None:
+        if self.resumes:
             write()
         else:
             self._waiting.append(write)
@@ -233,6 +237,8 @@ def _obstacle(path: Path, wanted: dict[str, Any], overwrite: bool) -> str | None
             )
         return None
     held = manifest["work"]
+    if (held.get("command"), wanted["command"]) == ("run", "export"):  # it may be reading them
+        return f"out: {path} holds runs, which an export never replaces. Name a new folder."
     for key in () if overwrite else {**wanted, **held}:
         if held.get(key) != wanted.get(key):
             values = (

@@ -60,7 +60,6 @@ def export(
         raise unknown("format", "format", format, FORMATS)
     if by not in periods.PERIODS:
         raise unknown("by", "period", by, periods.PERIODS)
-    _spare_runs(out)
     ensemble, name = _opened(results)
     columns = _targets(ensemble, targets)
     hub = {"reference_date": reference_date, "horizons": horizons, "location": location}
@@ -85,15 +84,6 @@ def export(
         for file, contents in configuration.items():
             folder.write_text(file, json.dumps(contents, indent=2, default=str) + "\n")
     return folder.path
-
-
-def _spare_runs(out: str | os.PathLike[str] | None) -> None:
-    """Overwriting would replace an ensemble with tables that cannot be opened as one."""
-    held = None if out is None else folders.read_manifest(Path(out).expanduser())
-    if held and held["work"].get("command") == "run":
-        raise InputError(
-            f"out: {out} holds runs, which an export never replaces. Name a new folder."
-        )
 
 
 def _opened(results: object) -> tuple[Ensemble, str]:

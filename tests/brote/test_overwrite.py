@@ -72,3 +72,12 @@ def test_an_export_never_replaces_its_runs(tmp_path, capsys):
     assert main(["export", str(tmp_path), "--out", str(tmp_path), "--overwrite"]) == 2
     assert "holds runs" in capsys.readouterr().err
     assert contents(tmp_path) == before
+
+
+def test_an_export_passes_over_a_default_folder_that_holds_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with folders.claim("results/export", "run") as folder:
+        folder.write_text("report.html", "yesterday's")
+    before = contents(folder.path)
+    assert brote.export(brote.simulate("sir", runs=2), overwrite=True).name == "export-2"
+    assert contents(folder.path) == before
