@@ -16,6 +16,10 @@ def whole(value: object, key: str, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
+def as_seed(value: object) -> int:
+    return whole(value, "seed", 0, MAX_SEED)
+
+
 def finite(value: object, key: str) -> float:
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{key}: expected a finite number, not {value!r}.")

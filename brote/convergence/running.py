@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from abm.memory import check_memory
-from brote.checks import MAX_SEED, whole
+from brote.checks import MAX_SEED, as_seed, whole
 from brote.convergence.judging import Rung, judge
 from brote.convergence.ladder import at_size, choose_ladder
 from brote.convergence.result import Check, Convergence
@@ -48,7 +48,7 @@ def converge(
         workers: Runs at a time. By default, as many as the cores and the memory allow.
         progress: Called with the runs done and the runs in all.
     """
-    scenario, seed = load(scenario), whole(seed, "seed", 0, MAX_SEED)
+    scenario, seed = load(scenario), as_seed(seed)
     runs = whole(runs, "runs", FEWEST_RUNS, MOST_RUNS)
     climbs = {
         name: _Climb(variant, _counterpart(variant, against), homogeneous, size, sizes)

@@ -14,7 +14,7 @@ import pandas as pd
 
 import abm
 from brote import folders
-from brote.checks import MAX_SEED, whole
+from brote.checks import as_seed, whole
 from brote.ensembles import results
 from brote.ensembles.ensemble import Ensemble
 from brote.ensembles.findings import Findings
@@ -84,7 +84,7 @@ def run_declarations(
 ) -> Store:
     """Paired runs of models that no scenario describes. See the store's `arrays` and `outcomes`."""
     variants = {name: Variant(each) for name, each in declarations.items()}
-    plan, store = Plan(variants, whole(seed, "seed", 0, MAX_SEED)), Store(variants)
+    plan, store = Plan(variants, as_seed(seed)), Store(variants)
     with workers_for(plan, workers, None) as pool:
         fill(store, plan, whole(runs, "runs", 1, MAX_RUNS), pool, progress)
     return store
@@ -105,7 +105,7 @@ class Request:
             raise InputError(f"precision: {precision!r} is not between 0 and 1. For 2%, give 0.02.")
         default = RUNS if precision is None else LAST_ROUND
         self._runs = default if runs is None else whole(runs, "runs", 1, MAX_RUNS)
-        self._precision, seed = precision, whole(seed, "seed", 0, MAX_SEED)
+        self._precision, seed = precision, as_seed(seed)
         uncertainty = uncertainty_of(self.scenario, seed, draws)
         self._draws = None if uncertainty is None else uncertainty.table
         variants = {name: Variant.of(each) for name, each in self.scenario.each_variant().items()}

@@ -52,7 +52,7 @@ class Design:
     ) -> None:
         self._scenario = scenario
         self._runs = checks.whole(runs, "runs", 2, MAX_RUNS)
-        self._seed = checks.whole(seed, "seed", 0, checks.MAX_SEED)
+        self._seed = checks.as_seed(seed)
         variants = scenario.each_variant()
         self._peak = {name: _peak_states(variant, peak) for name, variant in variants.items()}
         self._declarations = {name: _declarations(variant) for name, variant in variants.items()}

@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from brote.checks import MAX_SEED, whole
+from brote.checks import as_seed
 from brote.scenario.scenario import Scenario
 from mean_field.errors import InputError
 from mean_field.expressions import parse
@@ -61,7 +61,7 @@ class Settings:
         return scenario.with_changes(self.changes) if self.changes else scenario
 
     def checked_seed(self) -> int:
-        return whole(self.seed, "seed", 0, MAX_SEED)
+        return as_seed(self.seed)
 
     def sliders(self) -> list[Slider]:
         """One for each number that follows no other, wide enough for every variant's value."""

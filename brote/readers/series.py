@@ -160,7 +160,7 @@ def _long_quantity(
 
 def _rows_called(table: Table, name: str, labels: list[int], columns: list[str]) -> Table:
     """The rows that a quantity's name labels, as in a transposed or a tidy table."""
-    known = list(filter(None, columns))
+    known = list(columns)
     for position in labels:
         cells = table.cells(position)
         options = distinct(cells)[:MOST_LABELS]

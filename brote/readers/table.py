@@ -53,7 +53,7 @@ class Table:
     def find(self, name: object, option: str = "column") -> int:
         position = position_of(name, self.names, f"{self.path}: {option}")
         if position is None:
-            raise unknown(f"{self.path}: {option}", "column", name, filter(None, self.names))
+            raise unknown(f"{self.path}: {option}", "column", name, self.names)
         return position
 
     def numeric(self, positions: Iterable[int]) -> list[int]:

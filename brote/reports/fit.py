@@ -65,7 +65,7 @@ def save(
         language(lang),
         folders.claim(out, "fit", name, _work(fit, extent), overwrite=overwrite) as folder,
     ):
-        # First, so that a failure in what follows does not lose the fit itself.
+        # First, so that a later failure does not lose the fit, unless old results stay instead.
         if isinstance(fit.plan.model, Compartments):
             folder.write_scenario(fit.scenario)
         findings = _findings(fit, extent)

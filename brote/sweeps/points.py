@@ -12,7 +12,7 @@ import pandas as pd
 
 import brote
 from brote import caveats, folders
-from brote.checks import MAX_SEED, whole
+from brote.checks import as_seed, whole
 from brote.ensembles.outcomes import of_runs, of_trajectory
 from brote.ensembles.plan import count_columns
 from brote.ensembles.request import MAX_RUNS
@@ -40,7 +40,7 @@ class Engine:
     executor: Any = None
 
     def __post_init__(self) -> None:
-        whole(self.seed, "seed", 0, MAX_SEED)
+        as_seed(self.seed)
         if self.workers is not None:
             whole(self.workers, "workers", 1, MAX_WORKERS)
         if self.runs is not None:

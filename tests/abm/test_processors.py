@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import brote
+from abm.networks.cliques import _ascending
 
 
 def test_runs_do_not_depend_on_how_the_fast_sort_breaks_ties(monkeypatch):
@@ -22,3 +23,8 @@ def test_runs_do_not_depend_on_how_the_fast_sort_breaks_ties(monkeypatch):
     city = brote.load("cali-city").variant("1").with_size(5000)
     city = city.with_changes({"days": 60, "population.initial.E": 100})
     pd.testing.assert_frame_equal(runs(1), runs(-1))
+
+
+def test_keys_that_tie_by_chance_keep_their_order():
+    keys = np.random.default_rng(1).integers(50, size=1000).astype(float)
+    assert _ascending(keys).tolist() == sorted(range(1000), key=keys.__getitem__)
