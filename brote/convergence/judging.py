@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brote.convergence.noise import Gap, critical_z, gap_between
 from mean_field.structure import Floats
@@ -15,6 +16,7 @@ Verdict = Literal["converges", "differs", "inconclusive"]
 FALSE_ALARMS = 0.01
 SHALLOWEST_SLOPE = -1 / 3
 STILL_THERE = 2.0  # standard errors, of a gap that is allowed to shrink as fast as noise does
+BEYOND_THE_RUNS = 3.0  # standard deviations: the curve's side has under a tenth of the runs
 MANY_DIE = 0.1
 FEW_SEEDS = 20
 RESAMPLES = 2000
@@ -30,13 +32,22 @@ class Rung:
     band: Floats  # [5% or 95%, day, state]
     squares: Floats  # [run]: the mean squared distance from the curve, as a share of the size
     died_out: float  # the share of the runs in which the curve's outbreak never came
+    day_parted: int | None  # the first on which a trigger acts in some runs and not in others
 
     @classmethod
-    def of(cls, size: int, seeds: float, runs: Floats, curve: Floats, died_out: float) -> "Rung":
+    def of(
+        cls,
+        size: int,
+        seeds: float,
+        runs: Floats,
+        curve: Floats,
+        died_out: float,
+        day_parted: int | None = None,
+    ) -> "Rung":
         squares = (((runs - curve) / size) ** 2).mean(axis=(1, 2))
         band = np.quantile(runs, [0.05, 0.95], axis=0)
         gap = gap_between(runs, curve)
-        return cls(size, seeds, curve, gap, runs.mean(axis=0), band, squares, died_out)
+        return cls(size, seeds, curve, gap, runs.mean(axis=0), band, squares, died_out, day_parted)
 
     @property
     def error(self) -> float:
@@ -77,14 +88,16 @@ class Judgement:
 
 def judge(rungs: Sequence[Rung], kinks: bool = False) -> Judgement:
     slope, interval, error_intervals = _slope(rungs)
-    difference, resolution = _lasting_gap(rungs[-2], rungs[-1], kinks)
+    lasting, resolution = _lasting_gaps(rungs[-2], rungs[-1], kinks)
+    difference = _widest(np.where(_within_parted_runs(rungs[-1]), 0, lasting))
     too_many_die = any(rung.loses_many_runs for rung in rungs)
+    closes = not lasting.any() and (interval[1] < SHALLOWEST_SLOPE or _identical(rungs))
     verdict: Verdict = "inconclusive"
     if difference and (rungs[-2].loses_runs or rungs[-1].loses_runs):
         difference, too_many_die = None, True
     elif difference:
         verdict = "differs"
-    elif not too_many_die and (interval[1] < SHALLOWEST_SLOPE or _identical(rungs)):
+    elif closes and not too_many_die:
         verdict = "converges"
     return Judgement(
         rungs, verdict, slope, interval, error_intervals, difference, resolution, too_many_die
@@ -112,9 +125,12 @@ def _resampled_errors(squares: Floats, rng: np.random.Generator) -> Floats:
     return np.sqrt(rng.choice(squares, (RESAMPLES, len(squares))).mean(axis=1))
 
 
-def _lasting_gap(lower: Rung, top: Rung, kinks: bool) -> tuple[Difference | None, float]:
-    """An exact engine's mean is off the curve by about 1/N, and at a kink such as a bed limit by
-    about 1/√N. A gap lasts only if it is left over under both rates."""
+def _lasting_gaps(lower: Rung, top: Rung, kinks: bool) -> tuple[Floats, float]:
+    """By day and state, with 0 where none lasts; and the resolution.
+
+    An exact engine's mean is off the curve by about 1/N, and at a kink such as a bed limit by
+    about 1/√N. A gap lasts only if it is left over under both rates.
+    """
     gap, error = _in_the_limit(lower, top, 1.0)
     slow_gap, slow_error = _in_the_limit(lower, top, 0.5)
     limit = critical_z(FALSE_ALARMS, gap.size, len(top.squares))
@@ -126,12 +142,29 @@ def _lasting_gap(lower: Rung, top: Rung, kinks: bool) -> tuple[Difference | None
         slow_limit = critical_z(2 * FALSE_ALARMS, max(int(lasting.sum()), 1), len(top.squares))
     lasting &= np.sign(gap) * slow_gap > slow_limit * slow_error
     resolution = float(max(limit * error.max(), slow_limit * slow_error.max()))
-    if not lasting.any():
-        return None, resolution
-    day, state = np.unravel_index((np.abs(gap) * lasting).argmax(), gap.shape)
-    days, states = np.flatnonzero(lasting[:, state]), np.flatnonzero(lasting.any(axis=0))
+    return np.where(lasting, gap, 0), resolution
+
+
+def _within_parted_runs(top: Rung) -> NDArray[np.bool_]:
+    """Where runs that switch a trigger on different days may account for the gap.
+
+    If the count is near a trigger's level one morning, some runs switch with the curve and some a
+    day apart. Their mean stays between the two until the population is large enough to decide.
+    """
+    if top.day_parted is None:
+        return np.zeros(top.curve.shape, bool)
+    spread = np.sqrt(top.gap.variance * len(top.squares))
+    later = np.arange(len(top.curve))[:, None] > top.day_parted
+    return later & (np.abs(top.gap.mean) < BEYOND_THE_RUNS * spread)
+
+
+def _widest(gaps: Floats) -> Difference | None:
+    if not gaps.any():
+        return None
+    day, state = np.unravel_index(np.abs(gaps).argmax(), gaps.shape)
+    days, states = np.flatnonzero(gaps[:, state]), np.flatnonzero(gaps.any(axis=0))
     where = (int(state), int(days[0]), int(days[-1]), int(day))
-    return Difference(*where, float(gap[day, state]), tuple(states.tolist())), resolution
+    return Difference(*where, float(gaps[day, state]), tuple(states.tolist()))
 
 
 def _in_the_limit(lower: Rung, top: Rung, power: float) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from brote.convergence.judging import Rung, judge
 from brote.convergence.ladder import at_size, choose_ladder
 from brote.convergence.result import Check, Convergence
 from brote.curves import declaration_of
+from brote.ensembles.outcomes import InForce
 from brote.ensembles.request import run_declarations
 from brote.ensembles.workers import Progress
 from brote.scenario.scenario import Scenario, Source, load
@@ -145,5 +146,5 @@ def _measure(
     counts = np.stack([found[state] for state in agents.states], axis=-1).astype(float)
     infections = sum((found[flow].sum(axis=1) for flow in flows), np.zeros(runs))
     died_out = float((infections < FIZZLED * curve.entries[..., entered].sum()).mean())
-    seeds = agents.infected_at_start
-    return Rung.of(agents.size, seeds, counts, curve.counts.sum(axis=1), died_out)
+    seeds, parted = agents.infected_at_start, InForce(agents, found).day_parted()
+    return Rung.of(agents.size, seeds, counts, curve.counts.sum(axis=1), died_out, parted)

@@ -153,6 +153,11 @@ class InForce:
         for place, measure in enumerate(interventions):
             yield f"days_under_{measure.name}", (self._active[..., place] * lengths).sum(axis=1)
 
+    def day_parted(self) -> int | None:
+        """The first on which a trigger acts in some runs and not in others."""
+        parted = (self._active != self._active[0]).any(axis=(0, 2))
+        return int(self._starts[parted.argmax()]) if parted.any() else None
+
     def beds(self, state: int) -> Floats:
         """[run, day], or one row for all runs."""
         declaration = self._declaration

@@ -97,6 +97,16 @@ def _unsettled(check: Check) -> str:
             share=format_percent(rung.died_out),
             larger=format_number(float(f"{larger:.2g}")),
         )
+    if top.day_parted is not None:
+        return _(
+            "Among {size} people, the runs switch a trigger on different days, first on {day}, "
+            "because the count passes close to its level. Moving the level a little may settle it, "
+            "or raising the size to {larger}."
+        ).format(
+            size=format_number(top.size),
+            day=format_day(top.day_parted, check.equations.start),
+            larger=format_number(WIDTH * top.size),
+        )
     return _(
         "No gap is sure to last, but the error's slope, {slope}, is not surely steeper than −1/3. "
         "To settle it, take {runs} runs, or raise the size to {larger}."

@@ -62,6 +62,38 @@ def test_an_outbreak_that_the_network_cannot_carry_differs():
     assert brote.converge(few, homogeneous=True, runs=10).verdict == "differs"
 
 
+def with_trigger(on, beta=0.1):
+    trigger = {"states": "I", "on": on, "off": 0.4 * on}
+    return town(days=60, interventions={"lockdown": {"set": {"beta": beta}, "trigger": trigger}})
+
+
+def level_met(on_day):
+    """The curve's count on a morning before any lockdown."""
+    return float(brote.solve(town())["I"].iloc[on_day])
+
+
+@pytest.mark.parametrize("day", [3, 4, 5])
+def test_a_trigger_that_the_curve_barely_meets_leaves_it_open(day):
+    """About half the runs switch a day late at any size, so their mean never nears the curve."""
+    check = brote.converge(with_trigger(level_met(day) - 0.01))
+    assert check.verdict == "inconclusive"
+    assert "switch a trigger on different days" in check.reason
+
+
+def test_a_trigger_that_is_met_between_two_mornings_converges():
+    lockdown = {"set": {"beta": 0.1}, "trigger": {"states": "I", "off": 0}}
+    lockdown["trigger"]["on"] = (level_met(4) + level_met(5)) / 2
+    check = brote.converge(town(interventions={"lockdown": lockdown}), size=256_000)
+    assert check.verdict == "converges"
+
+
+def test_a_lockdown_that_is_too_weak_differs_though_the_runs_switch_on_different_days():
+    level = level_met(4) - 0.01
+    assert (
+        brote.converge(with_trigger(level, 0.25), against=with_trigger(level)).verdict == "differs"
+    )
+
+
 def test_a_model_without_chance_converges():
     still = scenario(model("S R", transitions=[("S", "R", 0)]), 5, 1000, {"R": 10})
     assert brote.converge(still, runs=5).verdict == "converges"
