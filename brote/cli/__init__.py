@@ -15,6 +15,7 @@ import typer
 from brote.common.errors import InputError
 
 BAD_INPUT = 2
+NEW_OBJECTS = 50_000  # between two collections of garbage
 
 # Each command's name, and its module:function under brote.cli, in the order that --help shows.
 COMMANDS = {
@@ -39,6 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command, and returns its exit status."""
     if arguments is None:  # the process ends with the command
         atexit.register(gc.freeze)  # or Python spends up to a second taking the libraries apart
+        gc.set_threshold(NEW_OBJECTS)  # or a tenth of a command goes to searching them for garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot take every letter
