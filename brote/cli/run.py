@@ -59,6 +59,7 @@ def run(
     """
     from brote.engines.choice import engine_for, own_classes
     from brote.ensembles.findings import Findings
+    from brote.ensembles.head_start import HeadStart
     from brote.ensembles.request import Request
     from brote.ensembles.sample import checked_baseline
     from brote.ensembles.workers import workers_for
@@ -73,7 +74,9 @@ def run(
             text = _("Running {scenario} into {path}")
         options.say(text.format(scenario=shared.source, path=folder.path))
         with options.progress("Runs", shared.lang) as progress:
-            return Findings(scenario, request.run(pool, progress, folder), baseline=baseline)
+            meanwhile = HeadStart(scenario, baseline, shared.lang, progress)
+            ensemble = request.run(pool, meanwhile.progress, folder)
+        return Findings(scenario, ensemble, baseline=baseline, ready=meanwhile.ready)
 
     work = request.origin.work(scenario, options.short_name(shared.source))
     with (

@@ -3,6 +3,7 @@
 import math
 import warnings
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,14 @@ from brote.scenario.scenario import Scenario
 FEWEST_RUNS = 10
 
 
+@dataclass
+class Ready:
+    """What was made while the runs went on. Whatever it lacks is made when it is needed."""
+
+    curves: dict[str, Trajectory] = field(default_factory=dict)
+    model: dict[str, Any] | None = None  # the baseline's diagram and equations, for the report
+
+
 class Findings:
     def __init__(
         self,
@@ -37,11 +46,13 @@ class Findings:
         homogeneous: bool = False,
         by_group: bool = False,
         spread: bool = False,
+        ready: Ready | None = None,
     ) -> None:
         self.scenario, self.ensemble, self.variants = scenario, ensemble, scenario.each_variant()
         self.baseline = checked_baseline(scenario, baseline)
         self.homogeneous, self._has_spread = homogeneous, spread
         self.by_group = ensemble.by_group if ensemble else by_group
+        self.ready = ready or Ready()
         self._unsolved: dict[str, str] = {}
 
     @cached_property
@@ -50,7 +61,9 @@ class Findings:
         solved = {}
         for name, declaration in self._declarations.items():
             try:
-                solved[name] = curves.curve(declaration.rounded() if self.ensemble else declaration)
+                solved[name] = self.ready.curves.get(name) or curves.curve(
+                    declaration.rounded() if self.ensemble else declaration
+                )
             except InputError as error:
                 if self.ensemble is None:
                     raise

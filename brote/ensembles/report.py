@@ -56,7 +56,7 @@ def page(findings: Findings, command: str = "") -> str:
         scores=list(headline.columns(findings)) if len(findings.variants) > 1 else [],
         standings=headline.standings(findings),
         large=_large(findings, panels, drawn[0]) if len(findings.variants) == 1 else None,
-        model=described(findings.variants[findings.baseline]),
+        model=findings.ready.model or described(findings.variants[findings.baseline]),
         files=findings.scenario.files_read(),
         details=list(_details(findings, panels, each)),
         own=_own_columns(findings),
