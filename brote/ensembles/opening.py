@@ -33,7 +33,7 @@ def open_results(path: str | os.PathLike[str]) -> Ensemble | SavedResults:
     work, asked = manifest["work"], manifest.get("runs")
     if not isinstance(asked, int):
         raise InputError(f"{path} has no runs yet. Repeat the command that made it.")
-    for file in _edited(path, work):
+    for file in _edited(path, manifest):
         raise InputError(
             f"{file} was changed after the runs. Restore it, or repeat the command that made the "
             "folder."
@@ -57,10 +57,10 @@ def open_results(path: str | os.PathLike[str]) -> Ensemble | SavedResults:
     return Ensemble(scenario, Origin(settings, draws, manifest.get("scaled_from")), count, store)
 
 
-def _edited(path: Path, work: Mapping[str, Any]) -> Iterator[Path]:
+def _edited(path: Path, manifest: Mapping[str, Any]) -> Iterator[Path]:
     """The scenario, or inputs of it, that no longer describe the runs."""
     file = path / folders.SCENARIO
-    if folders.digest(read_text(file)) != work.get("scenario"):
+    if not folders.has_its_scenario(manifest, read_text(file)):
         yield file
         return
     copies = (Path(table[key]) for table, key in documents.path_entries(documents.read(file)))

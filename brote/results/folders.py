@@ -1,13 +1,11 @@
 """Output folders. Brote replaces only files that it wrote itself, for the same piece of work."""
 
-import hashlib
 import itertools
 import json
 import math
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +16,9 @@ from filelock import FileLock, Timeout
 
 from brote.common.errors import InputError
 from brote.common.spreadsheets import write_csv
+from brote.results.fingerprints import Fingerprint, in_the_words_of, without_words
+from brote.results.fingerprints import digest as digest
+from brote.results.fingerprints import fingerprint as fingerprint
 from brote.scenario.scenario import Scenario
 
 FORMAT = 1
@@ -26,6 +27,7 @@ MANIFEST = "brote.json"
 SCENARIO = "scenario.toml"
 REPORT = "report.html"
 OWN_AGENTS, CODE = "set_of_agents", "version_of_your_class"  # in the record of its work
+WORDLESS = "without_words"  # beside that record: its scenarios' digests, less their titles and such
 SUMMARY = "summary.json"
 INPUTS = "scenario_inputs"
 LOCK = ".brote.lock"
@@ -153,7 +155,9 @@ def claim(
     `work` is whatever makes the results what they are, such as the scenario's fingerprint and the
     seed. Without `out`, the folder is results/<name>-<command>, numbered if other work is there.
     """
-    wanted = json.loads(json.dumps({"command": command, **(work or {})}, default=str))
+    asked = {"command": command, **(work or {})}
+    scenarios = {key: each for key, each in asked.items() if isinstance(each, Fingerprint)}
+    wanted = json.loads(json.dumps(asked, default=str)) | scenarios
     path = _default(name, wanted, overwrite) if out is None else Path(out).expanduser()
     if obstacle := _obstacle(path, wanted, overwrite):  # before the lock leaves a file there
         raise InputError(obstacle)
@@ -161,17 +165,12 @@ def claim(
         if obstacle := _obstacle(path, wanted, overwrite):
             raise InputError(obstacle)
         held, fresh = read_manifest(path), {"format": FORMAT, "work": wanted, "files": []}
+        for manifest in filter(None, [fresh] if overwrite else [fresh, held]):
+            manifest[WORDLESS] = {key: without_words(x.text) for key, x in scenarios.items()}
         try:
             yield Folder(path, fresh, outdated=held) if overwrite else Folder(path, held or fresh)
         finally:
             shutil.rmtree(path / SCRATCH, ignore_errors=True)
-
-
-def fingerprint(scenario: Scenario) -> str:
-    """The same for a scenario and for its saved copy, wherever their input files lie."""
-    with tempfile.TemporaryDirectory() as scratch:
-        scenario.save(Path(scratch) / SCENARIO)
-        return digest((Path(scratch) / SCENARIO).read_text(encoding="utf-8"))
 
 
 def identity(scenario: Scenario) -> dict[str, Any]:
@@ -179,8 +178,12 @@ def identity(scenario: Scenario) -> dict[str, Any]:
     return {"scenario": fingerprint(scenario), "factor_on_transmission": scenario.factors()}
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def has_its_scenario(manifest: Mapping[str, Any], text: str) -> bool:
+    """Whether a folder's scenario.toml still describes its work, in whatever words."""
+    if digest(text) == manifest["work"].get("scenario"):
+        return True
+    wordless = manifest.get(WORDLESS, {}).get("scenario")
+    return wordless is not None and wordless == without_words(text)
 
 
 def read_manifest(path: Path) -> dict[str, Any] | None:
@@ -193,6 +196,7 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
         newer = manifest["format"] > FORMAT
         sound = newer or (
             isinstance(manifest["work"], dict)
+            and isinstance(manifest.get(WORDLESS, {}), dict)
             and isinstance(manifest["files"], list)
             and all(re.fullmatch(r"\w[^/\\:]*", entry) for entry in manifest["files"])
         )
@@ -253,14 +257,25 @@ def _obstacle(path: Path, wanted: dict[str, Any], overwrite: bool) -> str | None
     held = manifest["work"]
     if (held.get("command"), wanted["command"]) == ("run", "export"):  # it may be reading them
         return f"out: {path} holds runs, which an export never replaces. Name a new folder."
-    for key in () if overwrite else {**wanted, **held}:
-        if held.get(key) != wanted.get(key):
+    # Another engine is named first: no change to the command would make up for it.
+    for key in () if overwrite else ("command", "engine_version", *wanted, *held):
+        if held.get(key) != wanted.get(key) and not _is_reworded(path, manifest, key, wanted):
             values = _contrast(key, held.get(key), wanted.get(key))
             return (
                 f"out: {path} holds the results of another {key.replace('_', ' ')}{values}. "
                 "Name another folder, or add --overwrite to replace them."
             )
     return None
+
+
+def _is_reworded(path: Path, manifest: dict[str, Any], key: str, wanted: dict[str, Any]) -> bool:
+    if not isinstance(scenario := wanted.get(key), Fingerprint):
+        return False
+    if key in manifest.get(WORDLESS, {}):
+        return bool(manifest[WORDLESS][key] == without_words(scenario.text))
+    # An older folder has only the digest of the whole, and its words in its scenario.
+    saved = (path / SCENARIO).read_text("utf-8", "replace") if (path / SCENARIO).is_file() else ""
+    return bool(in_the_words_of(saved, scenario.text) == manifest["work"].get(key, ""))
 
 
 def _contrast(key: str, held: Any, wanted: Any) -> str:

@@ -32,10 +32,10 @@ def table_at(value: Any, *path: str) -> Document:
 
 def entries(document: Document, *patterns: str) -> list[tuple[Document, str]]:
     """The table and key of all that fits a dotted pattern, in the variants too. * is any name."""
-    return [(table, key) for _, table, key in _places(document, *patterns)]
+    return [(table, key) for _, table, key in places(document, *patterns)]
 
 
-def _places(document: Document, *patterns: str) -> list[tuple[str, Document, str]]:
+def places(document: Document, *patterns: str) -> list[tuple[str, Document, str]]:
     found = []
     for pattern in (*patterns, *(f"variants.*.{pattern}" for pattern in patterns)):
         *outer, last = pattern.split(".")
@@ -54,8 +54,8 @@ def check_thousands(spelt: Document, context: Document) -> None:
     """
     counts = (*HEADCOUNTS, *AMOUNTS, "days")
     given = [table[key] for x in (spelt, context) for table, key in entries(x, *counts)]
-    suspects = _places(spelt, *counts, "groups.*.share")
-    suspects += [place for place in _places(spelt, *DEFINITIONS) if place[2] in given]
+    suspects = places(spelt, *counts, "groups.*.share")
+    suspects += [place for place in places(spelt, *DEFINITIONS) if place[2] in given]
     for place, table, key in suspects:
         if not (isinstance(table[key], str) and _WITH_DOTS.fullmatch(text := table[key].strip())):
             continue

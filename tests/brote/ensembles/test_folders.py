@@ -200,3 +200,36 @@ def test_default_folders_are_numbered_for_other_work_and_reused_for_the_same(tmp
         with folders.claim(None, "run", "town", {"seed": seed}) as folder:
             paths.append(folder.path.as_posix())
     assert paths == ["results/town", "results/town-2"] * 2
+
+
+WORDS = {"title": "Otro", "description": "New words.", "model.descriptions.I": "Ill"}
+
+
+def test_other_words_do_not_make_another_scenario(town, out, assert_same):
+    before, reworded = set((out / "runs").iterdir()), town.with_changes(WORDS)
+    more = brote.simulate(reworded, runs=8, out=out)
+    assert before < set((out / "runs").iterdir())
+    assert_same(more, brote.simulate(town, runs=8))
+    assert_same(more, opened := brote.open_results(out))
+    assert opened.scenario.title == "Otro"
+    with pytest.raises(brote.InputError, match="another scenario"):
+        brote.simulate(reworded.with_changes({"parameters.beta": 0.61}), out=out)
+
+
+def test_a_folder_from_before_that_rule_takes_other_words_too(town, tmp_path):
+    first = town.with_changes({"description": "Old words."})
+    brote.simulate(first, runs=2, out=tmp_path)
+    manifest = json.loads((tmp_path / "brote.json").read_bytes())
+    del manifest["without_words"]
+    (tmp_path / "brote.json").write_text(json.dumps(manifest))
+    reworded = first.with_changes(WORDS)
+    with pytest.raises(brote.InputError, match="another scenario"):
+        brote.simulate(reworded.with_changes({"days": 3}), runs=3, out=tmp_path)
+    brote.simulate(reworded, runs=3, out=tmp_path)
+    assert brote.open_results(tmp_path).scenario.title == "Otro"
+
+
+def test_another_engine_is_named_before_another_scenario(town, out, monkeypatch):
+    monkeypatch.setattr("brote.engines.agents.runs.ENGINE_VERSION", abm.ENGINE_VERSION + 1)
+    with pytest.raises(brote.InputError, match="another engine version"):
+        brote.simulate(town.with_changes({"parameters.beta": 0.61}), out=out)
