@@ -4,10 +4,8 @@ In the paper's Cali only scenario 6 stays within the beds. Here the six run as a
 `cali-city`, at the same R0 and mean severity, beside one stricter cycle.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
+from command_line import study_parser
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
@@ -41,10 +39,7 @@ def draw(ax, ward, city, paper, twin, outcomes):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     cali, city = (brote.load(name).with_changes(STRICTER) for name in ("cali", "cali-city"))
     if options.quick:
         cali, city = (x.with_size(22_500).with_changes({"days": 100}) for x in (cali, city))
@@ -59,7 +54,6 @@ def main():
         draw(ax, ward, city, paper, twin, outcomes)
     handles, labels = ax.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False, fontsize=9)
-    options.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out / "city_schedules.png", dpi=110)
 
 

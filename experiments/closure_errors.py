@@ -3,13 +3,13 @@
 Each case is solved, and compared with the mean of ten large runs.
 """
 
-import argparse
 import warnings
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from command_line import study_parser
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
@@ -127,10 +127,7 @@ def draw(table, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     if options.quick:
         chosen = {k: (x.with_changes({"days": 3}), y) for k, (x, y) in cases(400).items()}
     else:
@@ -145,7 +142,6 @@ def main():
     rows = {name: measure(*case, 2 if options.quick else 10) for name, case in chosen.items()}
     table = pd.DataFrame(rows).T
     print((100 * table).round(1).to_string())
-    options.out.mkdir(parents=True, exist_ok=True)
     draw(table, options.out / "closure_errors.png")
 
 

@@ -4,15 +4,14 @@ forecast_places.py has the rule for the places, the cutoffs and the score. The d
 the folder that BROTE_OUTSIDE_DATA names. --quick tries the same steps on a simulated series.
 """
 
-import argparse
 import os
 import sys
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from command_line import study_parser
 from forecast_places import FILE, HALVES, HORIZON, cutoffs, places
 from matplotlib import dates
 from matplotlib.figure import Figure
@@ -79,14 +78,11 @@ def draw(table, totals, path):
         ax.tick_params(labelsize=8)
         ax.spines[["top", "right"]].set_visible(False)
     figure.supylabel("Deaths a week in 2020", fontsize=10)
-    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
+    parser = study_parser(__doc__)
     parser.add_argument("--half", choices=HALVES, default=HALVES[0])
     parser.add_argument("--no-reaction", action="store_true")
     options = parser.parse_args()

@@ -4,10 +4,8 @@ The equations screen every policy. Agents try the near winners, and fresh seeds 
 each kind.
 """
 
-import argparse
-from pathlib import Path
-
 import pandas as pd
+from command_line import study_parser
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -111,7 +109,6 @@ def draw(screened, best, fresh, beds, path):
         ax.axhline(beds, color=GREY, ls="--", label="beds")
         ax.legend(frameon=False, loc="upper right")
         ax.spines[["top", "right"]].set_visible(False)
-    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)
 
 
@@ -120,10 +117,7 @@ def show(title, table):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     cali = cali_with_a_trigger()
     beds = cali.to_dict()["capacity"]["UCI"]
     screened = screen_all(cali, beds, options.quick)

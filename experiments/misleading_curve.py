@@ -3,10 +3,8 @@
 SIR, with one of the three changed at a time. Each run's peak is compared with the curve's.
 """
 
-import argparse
-from pathlib import Path
-
 import pandas as pd
+from command_line import study_parser
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
@@ -53,10 +51,7 @@ def draw(ax, name, table):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     runs = 5 if options.quick else 1000
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     axes = figure.subplots(1, 3, sharey=True)
@@ -69,7 +64,6 @@ def main():
     axes[0].set_ylabel("Share of runs")
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False, fontsize=9)
-    options.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out / "misleading_curve.png", dpi=110)
 
 

@@ -4,11 +4,9 @@ The paper's scenario 1 runs on each contact structure, with and without superspr
 scaled so that R0 stays at the paper's 1.48.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from command_line import study_parser
 from matplotlib.figure import Figure
 
 import brote
@@ -72,10 +70,7 @@ def draw(table):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a small town, for 20 days")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    arguments = parser.parse_args()
+    arguments = study_parser(__doc__).parse_args()
     extent = (10_000, 2, 20) if arguments.quick else (2_250_000, 4, 600)
     results = {
         (structure, dispersion): measure(layer, k, *extent)
@@ -84,7 +79,6 @@ def main():
     }
     table = pd.DataFrame(results).T.rename_axis(["structure", "dispersion"])
     print(table.round(3).to_string())
-    arguments.out.mkdir(parents=True, exist_ok=True)
     draw(table).savefig(arguments.out / "networks_and_superspreading.png", dpi=110)
 
 

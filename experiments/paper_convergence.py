@@ -3,10 +3,8 @@
 `brote.converge` judges each preset with its default ladder, runs and seed.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
+from command_line import study_parser
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
@@ -52,16 +50,12 @@ def draw(ax, checks):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     names, settings = (QUICK_MODELS, QUICK_OPTIONS) if options.quick else (MODELS, {})
     checks = {name: judge(name, workers=1, **settings) for name in names}
     figure = Figure(figsize=(9, 4.8), layout="constrained")
     draw(figure.subplots(), checks)
     figure.legend(loc="outside right center", frameon=False, fontsize=9, labelspacing=1)
-    options.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out / "paper_convergence.png", dpi=110)
 
 

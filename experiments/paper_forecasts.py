@@ -5,7 +5,6 @@ its forecasts are scored against what was later counted. The data are read from 
 BROTE_OUTSIDE_DATA names. Without it, --quick tries the same steps on a simulated series.
 """
 
-import argparse
 import os
 import sys
 import warnings
@@ -14,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from command_line import study_parser
 from matplotlib import dates
 from matplotlib.figure import Figure
 
@@ -119,15 +119,11 @@ def draw(table, path):
     lines = {line.get_label(): line for ax in figure.axes for line in ax.lines}
     figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=4, frameon=False)
     figure.supylabel("Total deaths in 2020", fontsize=10)
-    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     folder = os.environ.get("BROTE_OUTSIDE_DATA") or None
     if folder is None and not options.quick:
         sys.exit(f"Set BROTE_OUTSIDE_DATA to a folder with {NATIONS} and {REGIONS}.")

@@ -5,13 +5,13 @@ state. Each is fitted up to its paper's last date and projected for 30 days. The
 the folder that BROTE_OUTSIDE_DATA names. Without it, --quick tries the same steps on simulations.
 """
 
-import argparse
 import os
 import sys
 import warnings
 from pathlib import Path
 
 import pandas as pd
+from command_line import study_parser
 from matplotlib import dates
 from matplotlib.figure import Figure
 
@@ -112,10 +112,7 @@ def show(ax, place, fits, deaths, until):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     folder = os.environ.get("BROTE_OUTSIDE_DATA")
     if not folder and not options.quick:
         sys.exit("Set BROTE_OUTSIDE_DATA to the folder that holds data/series, or add --quick.")
@@ -129,7 +126,6 @@ def main():
     fits = atlantico_fits(counts, starts)
     show(department, "Atlántico", fits, deaths["Atlántico"], ATLANTICO_UNTIL)
     figure.supylabel("Total deaths" if folder else "Simulated deaths", fontsize=10)
-    options.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out / "proposed_extensions.png", dpi=110)
 
 

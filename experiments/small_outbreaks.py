@@ -4,7 +4,6 @@ Each outbreak is one run of the agents, reported with Poisson's noise. Every fit
 values, with the default bounds and settings.
 """
 
-import argparse
 import itertools
 import time
 import warnings
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from command_line import study_parser
 from matplotlib.figure import Figure
 
 import brote
@@ -117,9 +117,7 @@ def draw(table, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
+    parser = study_parser(__doc__)
     parser.add_argument("--school", type=Path, help="A table of dates and boys in_bed.")
     options = parser.parse_args()
     warnings.simplefilter("ignore", brote.InputWarning)
@@ -128,7 +126,6 @@ def main():
     cases = list(CASES)[: 2 if options.quick else None]
     table = pd.concat(rows for case in cases for rows in fits(case, quick=options.quick))
     print(summary(table.reset_index(drop=True)).round(1).to_string())
-    options.out.mkdir(parents=True, exist_ok=True)
     draw(table, options.out / "small_outbreaks.png")
 
 

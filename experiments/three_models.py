@@ -4,10 +4,8 @@ Each model of own_agents.py goes through an ensemble and `converge`. Rewiring is
 the rate of transmission from which the infection invades.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
+from command_line import study_parser
 from matplotlib import ticker
 from matplotlib.figure import Figure
 from own_agents import NETWORK, Fear, Rewiring, Waning, town
@@ -71,10 +69,7 @@ def draw_thresholds(ax, size, runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     runs, size = (5, 1000) if options.quick else (10, 50_000)
     sizes = [200, 1000, 6000] if options.quick else [1500, 8000, 48_000]
     figure = Figure(figsize=(9, 6), layout="constrained")
@@ -87,7 +82,6 @@ def main():
         ax.spines[["top", "right"]].set_visible(False)
     for ax in axes[[0, 3]]:
         ax.legend(frameon=False)
-    options.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out / "three_models.png", dpi=110)
 
 

@@ -4,11 +4,9 @@ The town has the structure of `cali-city`, without the paper's isolation. People
 tested and isolated in every variant, and the variants add tracing of more layers, sooner or later.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from command_line import study_parser
 from matplotlib.figure import Figure
 
 import brote
@@ -81,10 +79,7 @@ def draw(axes, table, r0):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     people, runs, r0s = (10_000, 2, R0S[1:]) if options.quick else (100_000, 20, R0S)
     figure = Figure(figsize=(9, 5.4), layout="constrained")
     for axes, r0 in zip(figure.subplots(len(r0s), 3, squeeze=False), r0s, strict=True):
@@ -99,7 +94,6 @@ def main():
     figure.supxlabel("Days from the result to the contacts' quarantine", fontsize=10)
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=3, frameon=False)
-    options.out.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.out / "tracing_yield.png", dpi=110)
 
 

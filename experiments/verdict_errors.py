@@ -4,10 +4,8 @@
 than the agents', once for each of many seeds.
 """
 
-import argparse
-from pathlib import Path
-
 import pandas as pd
+from command_line import study_parser
 from matplotlib.figure import Figure
 
 import brote
@@ -36,10 +34,7 @@ def draw(counts):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    options = parser.parse_args()
+    options = study_parser(__doc__).parse_args()
     right = (
         brote.load("sir")
         .with_changes({"days": 100, "population.initial.I": 2000})
@@ -50,7 +45,6 @@ def main():
     found = {f"{excess:.0%}": verdicts(right, excess, seeds) for excess in excesses}
     counts = pd.DataFrame(found).T
     print(counts)
-    options.out.mkdir(parents=True, exist_ok=True)
     draw(counts).savefig(options.out / "verdict_errors.png", dpi=110)
 
 
