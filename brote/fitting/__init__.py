@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
@@ -16,6 +16,7 @@ from brote.fitting.occasion import Asked, Destination, Occasion, Progress, is_st
 from brote.fitting.placing import Periods, Sides, Window, files_of, place
 from brote.fitting.plan import FreeValues, Paths, make_plan, with_sampling
 from brote.fitting.problem import Model
+from brote.fitting.reporting import about_reporting
 from brote.fitting.result import Fit
 from brote.rendering.language import language
 from brote.results.writing import Out
@@ -125,12 +126,19 @@ def fit(
     placed = place(chosen, data, window, origin, period, dated_by)
     plan = make_plan(chosen, placed, free, fixed, method, starts, seed, varying, incomplete)
     plan = replace(plan, files=files_of(data), reaction=bool(reaction))
-    result = Fit(with_sampling(plan, sampling) if sampling else plan)
-    for warning in result.warnings:
-        warnings.warn(warning, InputWarning, stacklevel=3)
+    plan = with_sampling(plan, sampling) if sampling else plan
+    early = list(about_reporting(plan))  # such counts can keep a particle filter busy for long
+    _warn(early)
+    result = Fit(plan)
+    _warn(each for each in result.warnings if each not in early)
     if out is not None and not isinstance(out, Destination):  # a command writes its own
         result.save(out, lang=lang, overwrite=overwrite)
     return result
+
+
+def _warn(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=4)
 
 
 def _sampling(engine: str, asked: Asked, occasion: Occasion) -> "Sampling | None":

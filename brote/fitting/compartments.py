@@ -1,9 +1,10 @@
 """A scenario as a model to fit. It is solved as `brote.solve` does, whatever its structure."""
 
+import copy
 import datetime as dt
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -12,7 +13,6 @@ import numpy as np
 
 from brote.common.errors import InputError, InputWarning, unknown
 from brote.declaration.declaration import Declaration
-from brote.engines.curves import reproduction_number
 from brote.engines.families import Batch, Curves, Family, Range
 from brote.fitting.problem import is_reporting, terms_of
 from brote.fitting.series import Floats, Kind, Observed
@@ -39,6 +39,11 @@ def following(key: str, knots: Mapping[int, float | str]) -> dict[str, Any]:
     return {f"series.{name}": {"values": values, "between": "linear"}, key: name}
 
 
+def firsts(values: Batch) -> dict[str, Floats]:
+    """The same sets of values, with any paths as they begin."""
+    return {key: each.reshape(len(each), -1)[:, 0] for key, each in values.items()}
+
+
 class Compartments:
     first_day = 0
     usually_free: tuple[str, ...] = ()
@@ -48,14 +53,17 @@ class Compartments:
         self.scenario, self._target_is_set = scenario, target_is_set
         self.title = self.scenario.title or "scenario"
         self._terms: dict[str, tuple[str, int, int | None]] = {}
+        self._families: dict[str, Family] = {}  # a backtest asks for the same one at each cutoff
 
     @trying_values()
     def prepared(
         self, fixed: Mapping[str, float], ranges: Mapping[str, Range], varying: Collection[str]
     ) -> "Compartments":
         """Ready to be solved many times, with values within these ranges."""
+        if (asked := repr((fixed, ranges, list(varying)))) not in self._families:
+            self._families[asked] = Family(partial(self._declaration, fixed), ranges, varying)
         ready = Compartments(self.scenario, self._target_is_set)
-        ready.family = Family(partial(self._declaration, fixed), ranges, varying)
+        ready.family = copy.copy(self._families[asked])  # what one fit mends must not reach another
         return ready
 
     @trying_values()
@@ -150,11 +158,11 @@ class Compartments:
         return self.family.solve({key: values[key] for key in self.family.keys}, last_day)
 
     @trying_values()
-    def basic_numbers(self, values: Batch) -> Floats:
-        """R0 for each set of values, with any paths as they begin."""
-        firsts = {key: each.reshape(len(each), -1)[:, 0] for key, each in values.items()}
-        sets = (dict(zip(firsts, row, strict=True)) for row in zip(*firsts.values(), strict=True))
-        return np.array([reproduction_number(self.at(each).declaration) for each in sets])
+    def for_each(self, values: Batch, measure: Callable[[Declaration], float]) -> Floats:
+        """A number, such as R0, for each set of values, with any paths as they begin."""
+        rows = zip(*firsts(values).values(), strict=True)
+        sets = (dict(zip(values, row, strict=True)) for row in rows)
+        return np.array([measure(self.at(each).declaration) for each in sets])
 
     def confirm(self, values: Batch, last_day: int) -> bool:
         """False if the quick way of solving was wrong at these values. It is then mended."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from brote.common.checks import whole
 from brote.common.errors import InputError, unknown, warn
-from brote.engines.curves import r0
+from brote.engines.curves import r0, reproduction_number
 from brote.fitting import diagnostics, growth
 from brote.fitting.compartments import Compartments
 from brote.fitting.curves import Curve, Logistic
@@ -20,6 +20,7 @@ from brote.fitting.inference import Inference
 from brote.fitting.methods import infer
 from brote.fitting.plan import Plan
 from brote.fitting.problem import is_reporting, of_model
+from brote.fitting.reporting import about_reporting
 from brote.fitting.series import LAST_DAY, Floats, Observed
 from brote.fitting.today import today
 from brote.rendering.language import _
@@ -35,6 +36,7 @@ class Estimate:
         self.plan, self.inference = plan, infer(plan)
         self.problem, self.parameters = self.inference.problem, self.inference.parameters
         self._draws: dict[tuple[int, bool], Draws] = {}
+        self._latest_futures: dict[tuple[int, Draws], list[Floats]] = {}
         self._best = self.inference.best
         best = self.inference.values(None, plan.last_day)
         self._values: dict[str, Any] = {key: each[0] for key, each in best.items()}
@@ -109,7 +111,7 @@ class Estimate:
         for series in plan.data:
             found.extend(diagnostics.about_period(series, plan.calendar))
             found.extend(diagnostics.about_data(series, plan.calendar))
-        return [*found, *self.inference.warnings()]
+        return [*found, *about_reporting(plan), *self.inference.warnings()]
 
     def predict(self, days: int = 0) -> pd.DataFrame:
         """The best fit of each series, through `days` days after the data; a curve's rate too.
@@ -198,10 +200,12 @@ class Estimate:
         With `by="week"`, the new counts of each whole week that follows, or a level at its end.
         """
         last, level, weekly = self._last_day(days, least=1), _level(level), is_by_week(by)
-        rng = np.random.default_rng([self.plan.seed, 1])
         ahead, paths = self._ahead(last)
-        simulated = self.inference.futures(self._drawn(draws, posterior), ahead, rng)
-        tables = []
+        key = last, self._drawn(draws, posterior)
+        if key not in self._latest_futures:  # which serve every level, by the day and by the week
+            rng = np.random.default_rng([self.plan.seed, 1])
+            self._latest_futures = {key: self.inference.futures(key[1], ahead, rng)}
+        simulated, tables = self._latest_futures[key], []
         for known, series, path, runs in zip(self.plan.data, ahead, paths, simulated, strict=True):
             fitted = series.read(path)
             if weekly:
@@ -241,7 +245,7 @@ class Estimate:
         """R0 as `brote.r0` gives it, with any paths as on day 0: its `estimate`, and a band."""
         model, count = self._model_for_r("r0"), min(self.inference.usual_draws, R_DRAWS)
         best, drawn = (
-            model.basic_numbers(of_model(self.inference.values(each, 1)))
+            model.for_each(of_model(self.inference.values(each, 1)), reproduction_number)
             for each in (None, self._drawn(count if draws is None else draws, posterior))
         )
         return pd.Series({"estimate": best[0], **_band(drawn, _level(level))}, name="r0")

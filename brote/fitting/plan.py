@@ -71,6 +71,11 @@ class Plan:
     def last_day(self) -> int:
         return max(int(series.days[-1]) for series in self.data)
 
+    @property
+    def finished(self) -> tuple[Observed, ...]:
+        """The data, less the last days that are said to be incomplete."""
+        return tuple(map(self._complete, self.data))
+
     def _complete(self, series: Observed) -> Observed:
         if series.name not in self.incomplete or not len(series.days):
             return series
@@ -88,7 +93,7 @@ class Plan:
             )
 
     def problem(self) -> Problem:
-        data = tuple(map(self._complete, self.data))
+        data = self.finished
         for series in data:
             if not (series.values > 0).any():
                 raise InputError(f"data[{series.name!r}]: no value in the window is above 0.")

@@ -5,6 +5,7 @@ belongs to the day before, and within a week that cancels.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from brote.fitting.forecast import going_on
 from brote.fitting.periods import WEEK
+from brote.fitting.plan import THREE_POINT, Plan
 from brote.fitting.series import Calendar, Floats, Observed
 from brote.rendering.language import _
 
@@ -23,12 +25,13 @@ DUMP = 2.0  # times the highest day within a week on either side
 LOW, UNFINISHED = 0.7, 0.5  # each day and all together, against what the week before had
 NEVER_NONE = 5.0  # a day's mean count, at which Poisson's law gives 0 under once in a hundred
 CLEARLY = 3.0  # standard errors
+QUIET = 0.6  # a weekday's factor, below which single days say little of the epidemic
 
 
 class Reports:
     """One series as blocks of days, which end on its last."""
 
-    def __init__(self, series: Observed, closest_knots: int) -> None:
+    def __init__(self, series: Observed, closest_knots: int = 1) -> None:
         self.series, days = series, series.days
         self._is_daily = series.kind != "prevalence" and np.median(series.spans) == 1
         long = days[-1] - days[0] + 1 >= LEAST_WEEKS * WEEK
@@ -41,11 +44,15 @@ class Reports:
         self.unfinished = self._unfinished() if self._is_daily else 0
         self._kept &= days <= days[-1] - self.unfinished
         self.weekdays, self._scatter = self._pattern() if self._is_daily else (np.ones(WEEK), 0.0)
-        self.counts, self._weights = self._blocks()
+
+    @property
+    def counts(self) -> Floats:
+        return self._blocks[0]
 
     def means(self, paths: Floats) -> Floats:
         """[set, block], from the series' paths by [set, day]."""
-        return np.asarray(self._by_day(paths)[:, : len(self._weights)] @ self._weights)
+        weights = self._blocks[1]
+        return np.asarray(self._by_day(paths)[:, : len(weights)] @ weights)
 
     def patterned(self, path: Floats) -> Floats:
         """A path as it would be reported: by weekday, or for a total, with what was left out."""
@@ -94,6 +101,7 @@ class Reports:
     def _by_day(self, paths: Floats) -> Floats:
         return np.diff(paths, prepend=paths[:, :1]) if self.series.kind == "total" else paths
 
+    @cached_property
     def _blocks(self) -> tuple[Floats, Floats]:
         """Their counts, and [day, block] weights that turn the model's days into their means."""
         kept = self._kept & ~self._silent
@@ -174,6 +182,30 @@ class Reports:
         factors = 1 + (factors - 1) * max(1 - within / max(between, 1e-300), 0)
         scatter = (squares.sum() - counts.sum()) / np.sum((levels * factors[weekday]) ** 2)
         return factors / factors.mean(), max(float(scatter), 0.0)
+
+
+def about_reporting(plan: Plan) -> Iterator[str]:
+    """What a drifting fit would leave out or smooth over, and any other takes as it is."""
+    if plan.varying or not plan.free or plan.method == THREE_POINT:
+        return
+    for series in (each for each in plan.finished if len(each.days)):
+        reports = Reports(series)
+        if len(dumps := series.labels[reports.dumps]):
+            yield _(
+                "{series} seems to have a dump of late counts on {count} of its days, last on "
+                "{day}. This fit takes them for real. Check them, or share them among their days."
+            ).format(series=series.name, count=len(dumps), day=plan.calendar.moment(dumps[-1]))
+        if reports.unfinished:
+            yield _(
+                "The last {count} days of {series} are far below the week before, and this fit "
+                "takes that for a real fall. If they are still being reported, say how many with "
+                "incomplete (--incomplete); 0 says that none are."
+            ).format(series=series.name, count=reports.unfinished)
+        if plan.sampling and reports.weekdays.min() < QUIET:  # its runs follow each day's count
+            yield _(
+                "{series} rises and falls with the day of the week, which this fit takes for "
+                "chance. Fit its weekly counts instead."
+            ).format(series=series.name)
 
 
 def _poisson(rng: np.random.Generator, means: Floats) -> Floats:

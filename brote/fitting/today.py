@@ -8,7 +8,7 @@ import numpy as np
 from brote.common.errors import warn
 from brote.declaration.declaration import Declaration
 from brote.engines.families import Batch
-from brote.fitting.compartments import TARGET, Compartments, following
+from brote.fitting.compartments import TARGET, Compartments, firsts, following
 from brote.fitting.draws import Draws
 from brote.fitting.inference import Inference
 from brote.fitting.problem import of_model
@@ -58,14 +58,13 @@ def today(inference: Inference, model: Compartments, draws: Draws | None, days: 
     """Without draws it has the best fit alone."""
     plan, last = inference.plan, inference.plan.last_day
     values, people = _sets(inference, draws, last + days)
-    firsts = {key: each.reshape(len(each), -1)[:, 0] for key, each in values.items()}
-    best = {key: each[0] for key, each in firsts.items()}
+    best = {key: each[0] for key, each in firsts(values).items()}
     fitted = model.fitted(best, plan.calendar.origin, last).without_target()
     samples = _Samples(fitted)
-    free = {x.key: firsts[x.key] for x in inference.problem.space if x.key in firsts}
+    free = {x.key: values[x.key] for x in inference.problem.space if x.key in values}
     fitted = _changed(fitted, _steady_values(free, samples), samples)
     if model.at(best).target_r0 is not None:
-        fitted = _changed(fitted, _with_factor(fitted, model, firsts, samples), samples)
+        fitted = _changed(fitted, _with_factor(fitted, model, values, samples), samples)
 
     document = from_day(fitted, last)
     for table, key in entries(document, *STARTS, "inferred"):
@@ -121,9 +120,8 @@ def _with_factor(
     fitted: Scenario, model: Compartments, values: Batch, samples: _Samples
 ) -> Document:
     """Each β times the factor that met `model.r0`, which today's people would meet differently."""
-    rows = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
-    factors = [model.at(row).declaration.transmission_scale for row in rows]
-    name = samples.add("transmission_scale", np.array(factors))
+    factors = model.for_each(values, lambda declared: declared.transmission_scale)
+    name = samples.add("transmission_scale", factors)
     return {
         f"model.infections.{place}.by": {state: f"{name} * ({x})" for state, x in each.by.items()}
         for place, each in enumerate(fitted.file.model.infections)

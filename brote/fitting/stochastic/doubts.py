@@ -11,7 +11,7 @@ from brote.declaration.declaration import Declaration
 from brote.fitting.plan import Plan
 from brote.fitting.series import Floats
 from brote.fitting.space import Space
-from brote.fitting.stochastic.reports import Reports
+from brote.fitting.stochastic.observations import Observations
 from brote.fitting.stochastic.weights import quantiles
 from brote.rendering.language import _, format_number, format_percent
 
@@ -66,7 +66,7 @@ def about_likeness(share_as_odd: float) -> Iterator[str]:
         )
 
 
-def about_surprises(plan: Plan, reports: Reports, tails: Floats) -> Iterator[str]:
+def about_surprises(plan: Plan, reports: Observations, tails: Floats) -> Iterator[str]:
     """From the chance that the filter gave each count before it saw it."""
     least = tails.min(axis=1)
     # Normal scores of the middle of each count's own chance.

@@ -8,7 +8,7 @@ import numpy as np
 
 from brote.engines.counts import Chain, DailyRows
 from brote.fitting.series import Floats
-from brote.fitting.stochastic.reports import Reporting
+from brote.fitting.stochastic.observations import ObservationModel
 from brote.fitting.stochastic.weights import Rows, effective_size, resampled
 
 RESAMPLE_BELOW = 0.5  # of the particles, in effective size
@@ -27,7 +27,7 @@ class Trial(NamedTuple):
 
 def run_filter(
     chain: Chain,
-    reporting: Reporting,
+    reporting: ObservationModel,
     particles: int,
     rng: np.random.Generator,
     look: Callable[[], None],
@@ -65,7 +65,7 @@ class _Swarm:
     """The particles, with the paths of their series and their family tree."""
 
     def __init__(
-        self, chain: Chain, reporting: Reporting, count: int, rng: np.random.Generator
+        self, chain: Chain, reporting: ObservationModel, count: int, rng: np.random.Generator
     ) -> None:
         self._chain, self._rng, self._reach = chain, rng, reporting.reach
         self.runs, reports = chain.start(count, rng), reporting.reports

@@ -21,8 +21,8 @@ from brote.fitting.stochastic import doubts
 from brote.fitting.stochastic.bench import Bench, identity_of
 from brote.fitting.stochastic.by_filter import ByFilter
 from brote.fitting.stochastic.by_simulation import BySimulation
+from brote.fitting.stochastic.observations import Observations
 from brote.fitting.stochastic.prior import Prior
-from brote.fitting.stochastic.reports import Reports
 from brote.fitting.stochastic.simulator import Simulator
 from brote.fitting.stochastic.weights import Rows, quantiles, resampled
 from brote.results.folders import Folder
@@ -47,9 +47,9 @@ class Stochastic(Inference):
         self.plan, self.problem, sampling = plan, plan.problem(), plan.sampling
         self.knows_r = not sampling.engine.has_rules
         self._prior, engine, model = Prior(self.problem), sampling.engine, plan.compartments
-        reports = Reports(model, self.problem.data)
+        seen = Observations(model, self.problem.data)
         self._bench = Bench(
-            Simulator(engine, model, reports, plan.seed, engine.identity()), sampling.workers
+            Simulator(engine, model, seen, plan.seed, engine.identity()), sampling.workers
         )
         method = ByFilter if sampling.is_filtered else BySimulation
         self._sampler = method(plan, self._prior, self._bench)

@@ -15,7 +15,7 @@ from brote.engines.counts import Chain
 from brote.fitting.compartments import Compartments
 from brote.fitting.problem import of_model
 from brote.fitting.stochastic.filtering import Trial, compact, run_filter
-from brote.fitting.stochastic.reports import Reporting, Reports
+from brote.fitting.stochastic.observations import ObservationModel, Observations
 from brote.scenario.scenario import Scenario
 
 FIRST_RUN = 2**24  # past those of any ensemble, one of which may have made the data
@@ -36,7 +36,7 @@ class Order(NamedTuple):
 class Simulator:
     engine: Engine
     model: Compartments
-    reports: Reports
+    reports: Observations
     seed: int
     identity: Mapping[str, object]  # the engine's, where the fit was asked for
 
@@ -78,6 +78,6 @@ class Simulator:
         if not order.particles:
             made = self.engine.finish(self.engine.variant(scenario), self.seed, number, look)
             return Trial(compact(made.trajectory.counts), compact(made.trajectory.entries))
-        reporting = Reporting(self.reports, order.values, np.array(order.dispersions))
+        reporting = ObservationModel(self.reports, order.values, np.array(order.dispersions))
         chain, rng = Chain(scenario.declaration), np.random.default_rng([self.seed, number])
         return run_filter(chain, reporting, order.particles, rng, look, order.with_tails)

@@ -14,7 +14,7 @@ from brote.fitting.compartments import Compartments
 from brote.fitting.placing import place
 from brote.fitting.problem import as_reported
 from brote.fitting.stochastic.filtering import run_filter
-from brote.fitting.stochastic.reports import Reporting, Reports
+from brote.fitting.stochastic.observations import ObservationModel, Observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::brote.InputWarning")
 
@@ -61,7 +61,7 @@ def new_cases(count, days):
 def reports_of(data, scenario, period=None):
     model = Compartments(scenario)
     series = place(model, data, None, None, period, None)[0]
-    return model, series, Reports(model, series)
+    return model, series, Observations(model, series)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_the_likelihood_is_that_of_the_master_equation(data, values, dispersion,
     scenario = ward(days=int(next(iter(data.values())).index[-1]))
     reports = reports_of(data, scenario, 2 if "new_I" in data else None)[2]
     reporting, chain = (
-        Reporting(reports, values, np.array([dispersion])),
+        ObservationModel(reports, values, np.array([dispersion])),
         Chain(scenario.declaration),
     )
     rng = np.random.default_rng(1)
@@ -104,7 +104,7 @@ def test_the_filter_expects_of_a_run_what_the_equations_fit_would(sir, delay):
     counts, entries = np.random.default_rng(1).random((2, 1, 13, 2, 3)).cumsum(axis=2)
     entries[:, 0] = 0
     values = {f"{x}.{name}": v for name in data for x, v in (("share", 0.4), ("delay", delay))}
-    reporting = Reporting(reports, values, np.ones(4))
+    reporting = ObservationModel(reports, values, np.ones(4))
     paths = np.array([model.read(name, counts, entries).T for name in data])
     found = np.array([reporting.means(i, paths)[0] for i in range(len(reports.days))])
     for index, each in enumerate(series):

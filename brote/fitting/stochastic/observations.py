@@ -14,7 +14,7 @@ from brote.fitting.series import Floats, Observed
 NO_DAY = -1
 
 
-class Reports:
+class Observations:
     """The usable counts of all series, in the order of their days.
 
     A series' path is a level, or a running total of entries. A count is one value of it, or the
@@ -49,10 +49,12 @@ def _days_before(series: Observed) -> Floats:
     return np.full(len(series.days), float(NO_DAY))
 
 
-class Reporting:
+class ObservationModel:
     """Those counts under one set of shares, delays and dispersions."""
 
-    def __init__(self, reports: Reports, values: Mapping[str, float], dispersions: Floats) -> None:
+    def __init__(
+        self, reports: Observations, values: Mapping[str, float], dispersions: Floats
+    ) -> None:
         self.reports, counts = reports, reports.counts
         shares, delays = (
             np.array([values.get(f"{what}.{name}", usual) for name in reports.names])
