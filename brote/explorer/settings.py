@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 from brote.common.checks import as_seed
 from brote.common.errors import InputError
 from brote.declaration.expressions import parse
+from brote.declaration.parameters import needed
 from brote.declaration.structure import Mixing
 from brote.engines.agents.runs import Engine
 from brote.rendering.language import _, format_list
@@ -135,7 +136,8 @@ def _leading(variant: Scenario, values: dict[Place, list[float]]) -> list[Place]
     """R0, what the variants differ in, what the interventions change, and then the βs."""
     changed = {name for x in variant.file.interventions.values() for name in x.settings}
     betas = (parse("by", x) for move in variant.file.model.infections for x in move.by.values())
-    in_betas = {name for beta in betas for name in beta.names}
+    definitions = {name: parse(name, x) for name, x in variant.file.parameters.items()}
+    in_betas = needed((name for beta in betas for name in beta.names), definitions)
     ordinary = [place for place in values if place.intervention is None]
     ranked = [
         *(place for place in values if place.key == "model.r0" or len(set(values[place])) > 1),

@@ -194,3 +194,20 @@ def test_a_missing_script_is_not_fetched_from_elsewhere(address):
     connection.request("GET", "/_solara/cdn/absent@1.0/absent.js")
     assert connection.getresponse().status == 404  # `serve` fails on any attempt
     connection.close()
+
+
+def test_on_a_phone_the_controls_leave_the_charts_in_sight(page, browser):
+    phone = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    try:
+        browser.refresh()
+        page.wait(lambda: page.read(".panels img", "outerHTML"))
+        page.press("Step")
+        page.wait_for("#day", "Day 1 of 60")
+        chart, controls = (
+            browser.find_element("css selector", x).rect
+            for x in (".layers", ".v-navigation-drawer")
+        )
+        assert chart["y"] + chart["height"] <= controls["y"] < phone["height"] - 200
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

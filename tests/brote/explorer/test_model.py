@@ -183,3 +183,9 @@ def test_sliders_say_what_they_mean_and_those_that_matter_come_first():
     assert all(x.meaning for x in sliders)
     plain = {x.place.label: x.meaning for x in settings_of("sir").sliders()}
     assert plain == {"beta": "Transmission by I, per day", "gamma": "Rate from I to R, per day"}
+
+
+def test_a_parameter_behind_a_beta_comes_first_too():
+    changes = {"parameters.beta": "mean * (1 + sin(t / 58) / 5)", "parameters.mean": 0.5}
+    sliders = Settings.opening("sir", brote.load("sir").with_changes(changes)).sliders()
+    assert [(x.place.label, x.leads) for x in sliders] == [("mean", True), ("gamma", False)]
