@@ -9,7 +9,6 @@ from brote.cli import options
 from brote.cli.fit import Days, NoReaction, write_and_show
 from brote.cli.series_options import SeriesOptions
 
-UNNAMED = "deaths"
 Files = Annotated[
     list[Path],
     typer.Argument(metavar="FILE...", help="One file for all series, or one for each --column."),
@@ -31,16 +30,14 @@ def forecast(
 ) -> None:
     """Forecast four weeks from a file of deaths or cases, with R(t) and the method's past skill.
 
-    A column without a name is deaths. Name cases as in --column new_I=cases, or total_I=cases.
+    Say what a column counts: --column D=total_deaths, new_D=deaths, new_I=cases or total_I=cases.
+    One without a name is deaths.
     """
     from brote.fitting import outlook
     from brote.fitting.findings import Extent, Findings
 
-    data = series.read(files, UNNAMED)
-    if UNNAMED in data and len(data) > 1:
-        data["D"] = data.pop(UNNAMED)
-    fit = outlook.forecast(
-        data.get(UNNAMED, data), size=size, reaction=not no_reaction, seed=seed, **series.placing()
-    )
+    is_counted = any("=" not in text for text in series.count_by or ())  # and so surely a total
+    data = series.read(files, "D" if is_counted else outlook.UNNAMED)
+    fit = outlook.forecast(data, size=size, reaction=not no_reaction, seed=seed, **series.placing())
     findings = Findings(fit, Extent(days, backtest=True), needs_backtest=False)
     write_and_show(findings, files[0].stem, out, lang, overwrite)

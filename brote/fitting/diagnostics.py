@@ -1,7 +1,7 @@
 """What the owner of a fit must be told before trusting it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import stats
@@ -112,6 +112,15 @@ def about_period(series: Observed, calendar: Calendar) -> Iterator[str]:
             "of {date} covers {first} to {last}. To confirm or change this, give dated_by 'last' "
             "or 'first' (--dated-by), or period (--period)."
         ).format(count=series.period.length, **example)
+
+
+def assumed_total(data: Sequence[Observed], calendar: Calendar) -> str:
+    deaths = next(series for series in data if series.name == "D")
+    return _(
+        "The series is taken to be a running total: {count} deaths in all by {day}. If it has the "
+        "new deaths of each day or week, this forecast is far too low. Name it new_D for those, "
+        "or D to confirm (--column new_D=NAME)."
+    ).format(count=format_number(deaths.values[-1], 0), day=calendar.moment(deaths.days[-1]))
 
 
 def about_data(series: Observed, calendar: Calendar) -> Iterator[str]:

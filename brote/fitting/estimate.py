@@ -100,6 +100,8 @@ class Estimate:
     def warnings(self) -> list[str]:
         """Reasons to doubt the fit, as sentences."""
         plan, found = self.plan, []
+        if plan.is_total_assumed:
+            found.append(diagnostics.assumed_total(plan.data, plan.calendar))
         if plan.too_early:
             found.append(
                 _("Values from before the model's start are left out: {count} of them.").format(

@@ -55,6 +55,7 @@ class Plan:
     incomplete: Mapping[str, int] = field(default_factory=dict)  # by series: its last days
     reaction: bool = True  # whether a drifting transmission expects people to react
     files: Mapping[str, tuple[str, Account]] = field(default_factory=dict)  # by series, if read
+    is_total_assumed: bool = False  # whether a series without a name was taken for D
     sampling: "Sampling | None" = None  # if the stochastic model is fitted
 
     @property

@@ -78,3 +78,14 @@ def test_what_it_cannot_forecast_is_refused(decline):
         brote.forecast(list(deaths))
     with pytest.raises(brote.InputError, match="above 0"):
         brote.forecast(0 * deaths)
+
+
+def test_new_deaths_that_grow_are_not_taken_for_a_total_in_silence():
+    weekly = epidemic(0.36, 114)[0]["new_D"].resample("W").sum().iloc[1:-1]
+    known, later = weekly.iloc[:-1], weekly.iloc[-1]
+    with pytest.warns(brote.InputWarning, match=f"running total: {known.iloc[-1]:,} deaths in all"):
+        fit = brote.forecast(known)
+    assert "Name it new_D" in fit.warnings[0]
+    named = brote.forecast({"new_D": known}, reaction=False)
+    assert not any("running total" in each for each in named.warnings)
+    assert named.project(7)["median"][0] == pytest.approx(later, rel=0.1)
