@@ -19,6 +19,7 @@ from brote.sweeps.indices import Indices
 from brote.sweeps.points import Measured
 
 PANEL, ALONE = (4.8, 3.4), (7.0, 3.8)  # inches
+FEW_COLUMNS = 5
 MOST_PANELS = 12
 MOST_ROWS = 60
 MOST_IN_A_HEADLINE = 3  # outcomes
@@ -141,7 +142,8 @@ def _sweep_panels(sweep: Responses, outcome: str) -> Panels:
     heat = list(itertools.islice(figures.heat_panels(sweep, outcome), MOST_PANELS))
     scale = figures.colour_scale([means for _caption, means in heat])
     for caption, means in heat:
-        figure, (ax,) = style.new_figure(size=PANEL if len(heat) > 1 else ALONE)
+        is_wide = len(heat) == 1 and len(means) > FEW_COLUMNS  # or a phone shrinks its numbers
+        figure, (ax,) = style.new_figure(size=ALONE if is_wide else PANEL)
         figures.plot_heat(sweep, ax, outcome, means, scale)
         ax.set_title(style.plain(caption), fontsize=10)
         yield figure, caption
