@@ -1,4 +1,4 @@
-"""Every name, member, argument, command and flag of the release is still there."""
+"""Every name, member, argument, command, flag and preset of the releases is still there."""
 
 import dis
 import inspect
@@ -11,6 +11,7 @@ from signatures import signature_of
 
 import brote
 from brote.cli import build_app
+from brote.scenario.documents import presets
 
 RELEASED = tomllib.loads(Path(__file__).with_name("released.toml").read_text(encoding="utf-8"))
 MEMBERS = [(kind, member) for kind, members in RELEASED["classes"].items() for member in members]
@@ -20,9 +21,9 @@ def check_call(function, released):
     """Binds the shortest call that the release took, and the longest, by place and by name."""
     arguments = released.partition("(")[2].removesuffix(")").replace(",", " ").split()
     signature = signature_of(function)
-    if arguments and arguments[0].startswith("*") and arguments[0] != "*":
-        signature.bind("any", "number", "of them")
-        return
+    if arguments and arguments[-1].startswith("*"):
+        signature.bind(*arguments[:-1], "any", "number", "of them")
+        arguments.pop()
     names = [x.removesuffix("=") for x in arguments]
     by_place = names[: names.index("*")] if "*" in names else names
     signature.bind(**{x: x for x in arguments if x != "*" and not x.endswith("=")})
@@ -41,6 +42,15 @@ def attributes_of(kind):
 def test_every_name_is_exported():
     functions = {call.partition("(")[0] for call in RELEASED["functions"]}
     assert {*functions, *RELEASED["classes"]} <= set(brote.__all__)
+
+
+def test_every_preset_is_there():
+    assert set(RELEASED["presets"]) <= set(presets())
+
+
+def test_a_fit_takes_a_class_as_model_beside_its_scenario():
+    with pytest.raises(brote.InputError, match="model: only a fit of the stochastic model"):
+        brote.fit("sir", {"I": [1, 2, 3]}, free=["beta"], model=brote.EpidemicModel)
 
 
 @pytest.mark.parametrize("call", RELEASED["functions"], ids=lambda call: call.partition("(")[0])
