@@ -22,6 +22,7 @@ from brote.ensembles.workers import Progress, fill, workers_for
 from brote.results import folders
 from brote.results.folders import Folder
 from brote.results.writing import Out, produce
+from brote.scenario.oversights import warn_of_missing_rules
 from brote.scenario.scenario import Scenario, Source
 from brote.scenario.uncertainty import Draws, uncertainty_of
 
@@ -100,6 +101,8 @@ class Request:
         default = RUNS if precision is None else LAST_ROUND
         self._runs = default if runs is None else whole(runs, "runs", 1, MAX_RUNS)
         self._precision, seed = precision, as_seed(seed)
+        if len(scenario.variants) > 1 and not engine.has_rules:
+            warn_of_missing_rules(scenario.to_dict())
         uncertainty = uncertainty_of(self.scenario, seed, draws)
         variants = {name: engine.variant(x) for name, x in self.scenario.each_variant().items()}
         self.plan = Plan(variants, seed, bool(by_group), uncertainty, engine)

@@ -331,7 +331,7 @@ def _refuse_stray_parameters(base: Document, changes: Document, merged: Document
     """A misspelt override would otherwise add a parameter, and change nothing."""
     known = [*table_at(base, "parameters"), *_READ_BY_CODE.get()]
     added = [name for name in table_at(changes, "parameters") if name not in known]
-    used = set(re.findall(r"\w+", " ".join(_texts(merged)))) if added else set()
+    used = names_in(merged) if added else set()
     for name in added:
         if name not in used:
             raise InputError(
@@ -339,6 +339,11 @@ def _refuse_stray_parameters(base: Document, changes: Document, merged: Document
                 f"{suggestion(name, known)} If your own agents read it, name them with --agents, "
                 "or add it with scenario.with_parameters."
             )
+
+
+def names_in(document: Document) -> set[str]:
+    """Every word of its arithmetic, and so every parameter that it may use."""
+    return set(re.findall(r"\w+", " ".join(_texts(document))))
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from brote.common.errors import warn
 from brote.declaration.declaration import Declaration
 from brote.declaration.parameters import needed
+from brote.scenario.counts import Document, table_at
+from brote.scenario.documents import names_in
 from brote.scenario.schema import ScenarioFile
 
 
@@ -14,6 +16,17 @@ def warn_of_oversights(variants: Sequence[tuple[ScenarioFile, Declaration]]) -> 
     for message in first:
         if all(message in other for other in others):
             warn(message)
+
+
+def warn_of_missing_rules(document: Document) -> None:
+    """A scenario that was written for a user's classes is valid without them, and runs."""
+    used = names_in(document)
+    for variant in table_at(document, "variants"):
+        for name in sorted(table_at(document, "variants", variant, "parameters").keys() - used):
+            warn(
+                f"variants.{variant}.parameters.{name}: nothing in the scenario uses it, so this "
+                "changes nothing. If your own agents read it, give their class (--agents)."
+            )
 
 
 def parameters_in_use(declaration: Declaration) -> set[str]:

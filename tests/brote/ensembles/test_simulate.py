@@ -232,3 +232,10 @@ def test_unknown_names_get_a_suggestion(ten):
         ten.plot("new_i")
     with pytest.raises(brote.InputError, match="Choose from open, shut"):
         ten.array("I")
+
+
+def test_a_variant_that_only_absent_classes_would_read_is_warned_of():
+    town = brote.load("sir").with_size(1000).with_parameters(leak=0.5)
+    town = town.with_changes({"variants": {"plain": {}, "masks": {"parameters": {"leak": 0.1}}}})
+    with pytest.warns(brote.InputWarning, match=r"masks\.parameters\.leak: nothing"):
+        brote.simulate(town, runs=1)
