@@ -53,6 +53,11 @@ def rules_for(
     return rules, end
 
 
+def starts_at_rest(rules: Rules) -> bool:
+    """Whether nothing happens by itself to those in the first state, where everybody begins."""
+    return not any(rules.stages[:, 0].tobytes())
+
+
 def idle(rules: Rules) -> Rules:
     """What comes before the first rules: no clock runs."""
     return rules._replace(stages=np.zeros(rules.stages.shape, world.STAGE))

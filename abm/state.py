@@ -10,17 +10,14 @@ from abm.kernel.world import Contacts, DailyScratch, Personal, Rows, Rules, Worl
 from abm.rules import needs_clocks
 from brote.declaration.declaration import Declaration
 
-FEW = 32  # one in so many: past that, new records cost less than wiping the used ones
-
 
 def new_world(
-    declaration: Declaration, contacts: Contacts, people: Any, rules: Rules, key: int, logging: int
+    declaration: Declaration, contacts: Contacts, people: Any, rules: Rules, key: int
 ) -> World:
     """Everybody in the first state, on day 0, with no clock running."""
     size, groups, states = declaration.size, len(declaration.groups), len(declaration.states)
     run = np.zeros(1, kinds.RUN)[0]
-    run["key"], run["horizon"], run["logging"] = key, declaration.days, logging
-    run["susceptibility_bound"] = 1.0
+    run["key"], run["horizon"], run["susceptibility_bound"] = key, declaration.days, 1.0
     rows = _rows(declaration.days, groups, states)
     rows.counts[0, :, 0] = declaration.group_sizes
     return World(
@@ -33,7 +30,7 @@ def new_world(
         totals=rows.counts[0].sum(axis=0),
         freed=np.zeros(states, np.int64),
         doses_given=np.zeros(groups, np.int64),
-        stack=np.empty(0),
+        stack=np.empty(len(rules.damping)),
         log=np.empty(0, kinds.MOVE),
         changes=np.zeros((groups, states), np.uint8),
         chosen=np.empty(0, kinds.CHOSEN),
@@ -89,16 +86,6 @@ def with_histories(world: World, declaration: Declaration) -> World:
         states=np.zeros(size, np.uint8), entered=np.zeros(size), infected=np.full(size, first)
     )
     return world._replace(personal=personal)
-
-
-def left_alone(world: World) -> World:
-    """Keeps who has moved, and who can never be infected again. Before anybody has moved."""
-    size = len(world.people)
-    # A clock's flag may stop somebody's contacts, which must then go on from their true count.
-    skips = world.rules.states["spent"].any() and not len(world.clocks)
-    skips = skips and not world.rules.policy["daily"]  # which draws no contacts
-    spent = np.zeros(size // 8 + 1 if skips else 0, np.uint8)
-    return world._replace(spent=spent, movers=np.empty(size // FEW, np.int32))
 
 
 def with_needs(world: World, declaration: Declaration) -> World:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 import brote
+from abm.left_alone import LeftAlone
 from abm.simulation import Simulation
 
 
@@ -48,7 +49,7 @@ def finished(scenario, seed=1, run=0):
 
 def trajectory(scenario, seed=1, run=0):
     """As the analyses make it: left alone, in the arrays of the run before."""
-    simulation = Simulation(scenario.declaration, seed, run, left_alone=True)
+    simulation = LeftAlone(scenario.declaration, seed, run)
     simulation.advance(scenario.days)
     rows = simulation.trajectory()
     simulation.close()

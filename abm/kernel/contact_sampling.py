@@ -7,7 +7,7 @@ import numpy as np
 from abm.kernel import rng
 from abm.kernel.native import compiled, inlined
 from abm.kernel.rng import Key, uniform
-from abm.kernel.world import MIXING, NOBODY, PLAIN, WEIGHTED, Contacts, World
+from abm.kernel.world import MIXING, NOBODY, PLAIN, TIMED, Contacts, World
 
 Numbers = Annotated[Any, np.float64, 1]
 
@@ -49,9 +49,9 @@ def sample_contact(w: World, person: int, key: Key, number: int, time: float) ->
     begin, end = span(w.contacts, person, layer)
     if kind == PLAIN:
         return begin + int(u * (end - begin))
-    if kind == WEIGHTED:
-        return _bisect(w.contacts.cum_weights, begin, end - 1, u * w.contacts.cum_weights[end - 1])
-    return _timed_slot(w.contacts, person, layer, time, u)
+    if len(w.contacts.starts) and kind == TIMED:
+        return _timed_slot(w.contacts, person, layer, time, u)
+    return _bisect(w.contacts.cum_weights, begin, end - 1, u * w.contacts.cum_weights[end - 1])
 
 
 @compiled

@@ -27,7 +27,7 @@ def damping(w: World) -> float:
         if operation <= TIME:
             top += 1
             stack[top] = w.run.time if operation == TIME else value
-        elif operation == SERIES:
+        elif len(w.rules.timed.pieces) and operation == SERIES:
             stack[top] = level(w.rules.timed, int(value), stack[top])
         elif operation <= TANH:
             stack[top] = _unary(operation, stack[top])

@@ -50,12 +50,19 @@ def dispatch(
         moves.place(w, state, begin, end, n)
     elif command == SWITCH:
         switching.switch(w)
-    elif command == END_WITHDRAWALS:
+    elif command == COUNT_FLAGS:
+        flags.count_passing_flags(w)
+    elif w.run.watched:
+        return _steer(w, command, time, state, begin, end, n)
+    return 0.0
+
+
+@compiled
+def _steer(w: World, command: int, time: float, state: int, begin: int, end: int, n: int) -> float:
+    if command == END_WITHDRAWALS:
         switching.end_withdrawals(w)
     elif command == LENGTHEN:
         switching.queue_after(w, time)
-    elif command == COUNT_FLAGS:
-        flags.count_passing_flags(w)
     elif command == FOR_CHOSEN:
         for index in range(end):
             chosen = w.chosen[index]

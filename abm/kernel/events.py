@@ -73,7 +73,7 @@ def _leave_day(w: World) -> None:
         passing = 0.0 if w.rules.policy.daily else on_average
         add_flagged_days(w, group, rows.flagged[row, group] + passing)
     w.run.tests_left = renew_allowance(w.run.tests_left, w.rules.policy.test_limit)
-    if doses:
+    if w.rules.policy.doses:
         vaccinate(w)
         # A pause for the doses comes just after the day that was closed.
         w.run.until = max(w.run.until, np.nextafter(w.run.time, math.inf))
@@ -96,9 +96,9 @@ def _handle_events(w: World, burst: int) -> None:
         if kind >= world.CONTACT or kind <= world.IDLE:
             if time == w.people[person].event_time:
                 _contact_or_exit(w, person, kind)
-        elif kind == world.LEAVING:
+        elif len(w.lives) and kind == world.LEAVING:
             _leave(w, person)
-        else:
+        elif len(w.clocks):
             _policy_event(w, person, kind)
 
 

@@ -118,7 +118,7 @@ def is_dead(w: World, person: int) -> bool:
 @inlined
 def end_orders_at_death(w: World, person: int) -> None:
     """Days in quarantine are counted as a policy's cost, which the dead do not bear."""
-    if w.people[person].flags & ORDERED and is_dead(w, person):
+    if len(w.clocks) and w.people[person].flags & ORDERED and is_dead(w, person):
         w.clocks[person].order_until = 0.0
         set_flag(w, person, ORDERED, False)
 

@@ -45,7 +45,7 @@ def choose_exit(w: World, person: int) -> int:
     if state.end_exit - state.first_exit == 1:
         return state.first_exit
     u = uniform(scheduling.sojourn_key(w, person), rng.BRANCH, 0)
-    if w.rules.stages[p.group, p.state].exit_course:
+    if len(w.rules.timed.pieces) and w.rules.stages[p.group, p.state].exit_course:
         return _pick_timed_exit(w, person, u)
     return pick_exit(w, person, u * w.rules.stages[p.group, p.state].exit)
 
@@ -129,7 +129,8 @@ def _enter(w: World, person: int, state: int, cause: int, source: int) -> None:
             p.flags &= ~world.CONFIRMED
             if len(w.personal.infected):
                 w.personal.infected[person] = w.run.time
-        if w.run.logging & world.LOG_MOVES or (infection and w.run.logging & world.LOG_INFECTIONS):
+        wanted = world.LOG_MOVES | world.LOG_INFECTIONS if infection else world.LOG_MOVES
+        if w.run.logging and w.run.logging & wanted:
             log(w, person, state, cause, source, infection)
     elif cause == world.START and w.rules.states[state].infected and w.run.logging:
         log(w, person, state, cause, source, True)

@@ -33,6 +33,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 INTERPRETED = numba.config.DISABLE_JIT
 # `_nrt`: no reference counts, which `_read_field` relies on. Counting adds a tenth to compiling.
 OPTIONS = {"nopython": True, "nogil": True, "_nrt": False, "error_model": "numpy"}
+OPTIONS |= {"no_cfunc_wrapper": True}  # Python is the only caller from outside
 _SCALARS = {
     int: types.int64,
     float: types.float64,
@@ -74,9 +75,15 @@ def entry_point(function: Function) -> Function:
 
     Numba's own dispatch would check those types, which adds about 16% to a run of 200 people.
     """
+    if not INTERPRETED:
+        _entry_points.append(function)
+    return on_demand(function)
+
+
+def on_demand(function: Function) -> Function:
+    """An entry point that `load_entry_points` leaves out."""
     if INTERPRETED:  # native arithmetic wraps, overflows and divides by zero in silence
         return np.errstate(all="ignore")(function)
-    _entry_points.append(function)
     return cast(Function, wraps(function)(lambda *arguments: _native(function)(*arguments)))
 
 
@@ -109,9 +116,8 @@ def compiled(function: Function, inline: bool = False) -> Function:
     """For calls from other compiled code alone. Wrappers for Python add a tenth to compiling."""
     if INTERPRETED:
         return function
-    options = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options["forceinline"] = inline
-    return cast(Function, _AsAnnotated(function, targetoptions=options, pipeline_class=_Part))
+    options = OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
+    return cast(Function, Part(function, targetoptions=options, pipeline_class=_PartCompiler))
 
 
 def inlined(function: Function) -> Function:
@@ -119,7 +125,7 @@ def inlined(function: Function) -> Function:
     return compiled(function, inline=True)
 
 
-class _Part(Compiler):  # type: ignore[misc]
+class _PartCompiler(Compiler):  # type: ignore[misc]
     """Leaves machine code to the entry point. Numba would make it for each function on the way
     there, each time with all that the function calls, and take 80% longer to compile."""
 
@@ -179,7 +185,7 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _AsAnnotated(CPUDispatcher):  # type: ignore[misc]
+class Part(CPUDispatcher):  # type: ignore[misc]
     """Compiles for the annotated types. Doing so again for each width or constant that callers
     pass takes 70% longer, and turns a sum of signed and unsigned integers into a float."""
 

@@ -67,10 +67,10 @@ def draw_exit(w: World, person: int, key: Key) -> float:
         wait = exponential(key, rng.DWELL, 0) / stage.exit
     else:
         wait = _dwell(w, p.state, subkey(key, rng.DWELL, 0), 1 / stage.exit)
-    time = due(w.rules.timed, stage.exit_course, w.run.time, wait)
-    if stage.exit_course and state.dwell == world.FIXED:
-        return max(_tidy(time), w.run.time)
-    return time
+    if len(w.rules.timed.pieces) and stage.exit_course:
+        time = due(w.rules.timed, stage.exit_course, w.run.time, wait)
+        return max(_tidy(time), w.run.time) if state.dwell == world.FIXED else time
+    return w.run.time + wait
 
 
 @compiled

@@ -14,7 +14,9 @@ STOPPED = 1e-200
 @compiled
 def switch(w: World) -> None:
     """Touches only those whose own rates changed, so a measure without effect changes nothing."""
-    for person in range(len(w.people)):
+    few = _concerns_movers_alone(w)
+    for index in range(w.run.moved if few else len(w.people)):
+        person = int(w.movers[index]) if few else index
         p = w.people[person]
         if w.changes[p.group, p.state] != world.UNCHANGED:
             if p.sojourn == 0:
@@ -23,6 +25,15 @@ def switch(w: World) -> None:
             if not w.rules.policy.daily:
                 _switch_exit_and_contacts(w, person)
                 _switch_clocks(w, person)
+
+
+@compiled
+def _concerns_movers_alone(w: World) -> bool:
+    """Then a switch in a small outbreak need not look at everybody."""
+    for group in range(len(w.changes)):
+        if w.changes[group, 0] != world.UNCHANGED:
+            return False
+    return w.run.moved < len(w.movers)
 
 
 @compiled
@@ -94,8 +105,11 @@ def _rescaled(w: World, person: int, kind: int, time: float) -> float:
     new_rate, new_course = scheduling.speed(w.rules.stages[p.group, p.state], kind, p.flags)
     if old_rate == new_rate and old.courses[old_course].digest == new.courses[new_course].digest:
         return time
-    left = wait_left(old, old_course, w.run.time, time) * max(old_rate, STOPPED)
-    return due(new, new_course, w.run.time, left / max(new_rate, STOPPED))
+    old_rate, new_rate, now = max(old_rate, STOPPED), max(new_rate, STOPPED), w.run.time
+    if len(w.earlier.timed.pieces) or len(w.rules.timed.pieces):
+        left = wait_left(old, old_course, now, time) * old_rate
+        return due(new, new_course, now, left / new_rate)
+    return now + (time - now) * old_rate / new_rate
 
 
 @compiled

@@ -50,6 +50,7 @@ RUN = record(
     key="u8",
     time="f8",
     until="f8",  # where this advance ends
+    watched="?",  # Python may act on its people, and make it longer
     pausing="?",  # an entry in the log ends it at that moment
     susceptibility_bound="f8",  # on `personal.susceptibility`; contacts come that much oftener
     horizon="f8",  # the last day

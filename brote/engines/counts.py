@@ -31,7 +31,7 @@ class Counts(Engine):
     def start(self, declaration: Declaration, seed: int, run: int) -> Run:
         return CountsRun(declaration, seed, run)
 
-    def warm_up(self, announce: Callable[[], object]) -> None:
+    def warm_up(self, each: Sequence[Declaration], announce: Callable[[], object]) -> None:
         """Its own kernel compiles in a few seconds, as the first run starts."""
 
     def runs_per_batch(self, declaration: Declaration) -> float:

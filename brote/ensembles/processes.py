@@ -160,7 +160,7 @@ def serve() -> None:
             try:
                 if plan is None:
                     plan = pickle.loads(message)
-                    plan.engine.warm_up(lambda: None)
+                    plan.engine.warm_up(plan.declarations, lambda: None)
                 else:
                     answer = plan.run(message)
             except Exception as error:

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import cloudpickle
@@ -38,9 +38,8 @@ def workers_for(
     check_choice(workers, executor)
     if executor is None:
         count = plan.engine.runs_that_fit(plan.declarations, workers, _cores())
-        if plan.holds_the_gil:
-            return processes(plan, count, partial(plan.engine.warm_up, announce_compiling))
-        return _threads(plan, count)
+        warm_up = partial(plan.engine.warm_up, plan.declarations, announce_compiling)
+        return (processes if plan.holds_the_gil else _threads)(plan, count, warm_up)
     if isinstance(executor, Executor):
         return _borrowed(plan, executor)
     return cluster.workers_of(executor, plan)
@@ -96,15 +95,13 @@ def _cores() -> int:
 
 
 @contextmanager
-def _threads(plan: Runnable, count: int) -> Iterator[Workers]:
+def _threads(plan: Runnable, count: int, warm_up: Callable[[], None]) -> Iterator[Workers]:
     """Threads share the networks, and cannot outlive the command. The kernel releases the GIL."""
-    stop = threading.Event()
+    stop, warm_up = threading.Event(), cache(warm_up)
     with ThreadPoolExecutor(count, "brote") as pool:
 
         def submit(task: Any) -> Future[Any]:
-            plan.engine.warm_up(
-                announce_compiling
-            )  # only now, since a finished folder needs no kernel
+            warm_up()  # only now, since a finished folder needs no kernel
             return pool.submit(plan.run, task, stop)
 
         try:
@@ -115,7 +112,7 @@ def _threads(plan: Runnable, count: int) -> Iterator[Workers]:
 
 def announce_compiling() -> None:
     with language(terminal_language.get()):
-        notice = _("Compiling the kernel. That takes under a minute, and happens once.")
+        notice = _("Compiling the kernel. That takes under a minute, and it is then kept.")
     print(notice, file=sys.stderr, flush=True)
 
 

@@ -6,7 +6,9 @@ from epidemics import columns, finished, model, same, scenario, sir
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from abm import leftovers
+from abm import left_alone, leftovers
+from abm.kernel import lean
+from abm.left_alone import LeftAlone, is_plain
 from abm.simulation import Simulation
 
 DISEASE = model(
@@ -80,17 +82,37 @@ def test_so_do_timed_contacts(tmp_path):
     assert assert_as_if_watched(sir(1, size=None, contacts={"t": layer}))["new_I"].sum() > 100
 
 
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_lean_kernel_is_foreseen_for_just_the_runs_that_it_serves(feature):
+    declaration = town(feature).declaration
+    assert is_plain(declaration) == lean.serves(LeftAlone(declaration, 1).world)
+
+
+def test_a_rare_feature_that_was_not_foreseen_still_acts(monkeypatch):
+    monkeypatch.setattr(left_alone, "is_plain", lambda declaration: True)
+    later = {"parameters.doses": 0, "interventions.v": {"from": 5, "set": {"doses": 4}}}
+    run = town("doses").with_changes(later | {"vaccination.daily_doses": "doses"})
+    assert assert_as_if_watched(run)["V"][-1] > 100
+
+
+@pytest.mark.parametrize("feature", ["closures", "quicker onset", "trigger"])
+def test_a_switch_finds_all_the_ill_while_few_have_moved(feature):
+    run = town("groups", "isolation", feature, size=200_000)
+    run = run.with_changes({"days": 16, "population.initial.I": 100})
+    assert 100 < assert_as_if_watched(run)["new_E"].sum() < 200_000 / left_alone.FEW
+
+
 def test_few_events_wait_their_turn():
     """With R0 = 4 an infection brings four contacts and a recovery, and few of those matter."""
     run = sir(1, size=20_000)
-    alone = Simulation(run.declaration, 1, left_alone=True)
+    alone = LeftAlone(run.declaration, 1)
     alone.advance(run.days)
     assert alone.events < finished(run).events / 3
 
 
 def test_the_rows_so_far_are_final_though_people_are_ahead():
     run = town("network")
-    whole, alone = columns(run), Simulation(run.declaration, 1, left_alone=True)
+    whole, alone = columns(run), LeftAlone(run.declaration, 1)
     for time in (0.5, 3, 9.75, 20):
         alone.advance(time)
         assert same(alone.trajectory().columns(run.declaration), whole, slice(int(time) + 1))

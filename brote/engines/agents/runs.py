@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from abm import ENGINE_VERSION, memory
-from abm.compiling import warm_up
+from abm.compiling import warm_up, warm_up_alone
+from abm.left_alone import LeftAlone
 from abm.memory import check_memory
 from abm.networks.layers import same_in_every_run
 from abm.rules import needs_clocks
@@ -103,7 +104,7 @@ class Engine:
         return Variant(scenario.declaration, scenario.start)
 
     def start(self, declaration: Declaration, seed: int, run: int) -> Run:
-        return Simulation(declaration, seed, run, left_alone=True)
+        return LeftAlone(declaration, seed, run)
 
     def finish(self, variant: Variant, seed: int, run: int, look: Callable[[], None]) -> Finished:
         """One whole run. It calls `look` now and then, which raises if it is to stop."""
@@ -122,9 +123,11 @@ class Engine:
         """Run 0."""
         return Watched(Simulation(scenario.declaration, seed))
 
-    def warm_up(self, announce: Callable[[], object]) -> None:
-        # Rules run in many processes, and each would compile for itself what is not yet on disk.
-        warm_up(announce, everything=self.has_rules)
+    def warm_up(self, each: Sequence[Declaration], announce: Callable[[], object]) -> None:
+        if self.has_rules:  # each of their processes would compile what is not yet on disk
+            warm_up(announce)
+        else:
+            warm_up_alone(each, announce)
 
     def runs_per_batch(self, declaration: Declaration) -> float:
         plain = same_in_every_run(declaration) and not needs_clocks(declaration)

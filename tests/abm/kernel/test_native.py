@@ -23,6 +23,7 @@ from scenario_samples import town
 import brote
 from abm.kernel import native, scheduling
 from abm.kernel.world import LOG_MOVES
+from abm.left_alone import LeftAlone
 from abm.simulation import Simulation
 
 if native.INTERPRETED:  # to take the way of a whole country, which must change nothing
@@ -42,7 +43,7 @@ for scenario in (
     run.advance(scenario.declaration.days)
     assert len(run.log()) > 50
     print(run.events, hashlib.sha256(repr(run.log().tolist()).encode()).hexdigest())
-    alone = Simulation(scenario.declaration, 3, left_alone=True)
+    alone = LeftAlone(scenario.declaration, 3)
     alone.advance(scenario.declaration.days)
     assert (alone.trajectory().counts == run.trajectory().counts).all()
     print(alone.events)
