@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brote.declaration.structure import Floats
+from mean_field.equations.compartments import Compartment
 from mean_field.equations.system import System
 from mean_field.equations.table import Table
 from mean_field.orders.timers import Timer
@@ -19,7 +20,11 @@ FORWARD = 0
 
 
 class Classes:
-    """Compartments, pooled over the groups. A source is a class that may come to have a result."""
+    """Compartments, pooled over the groups. A source is a class that may come to have a result.
+
+    When that comes does not depend on how infectious people are, so the least infectious class
+    stands for all that are otherwise `alike`.
+    """
 
     def __init__(self, system: System) -> None:
         people, moves, declaration = system.compartments, system.moves, system.declaration
@@ -27,7 +32,11 @@ class Classes:
         keys, self.of = np.unique(np.array(people.all)[:, 1:], axis=0, return_inverse=True)
         self.of, self.state, self.count = self.of.ravel(), keys[:, 0], len(keys)
         ill = [*declaration.infected_states, *declaration.testing.detects]
-        self.sources = np.flatnonzero(np.isin(self.state, ill))
+        traits = np.delete(keys, Compartment._fields[1:].index("infectiousness"), axis=1)
+        _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+        self.alike = first[kind.ravel()]
+        self.sources = np.unique(self.alike[np.isin(self.state, ill)])
+        self.as_source = (self.alike[:, None] == self.sources) * 1.0  # [class, source]
         end, self._move, self._share = moves.on_people
         self._origin = moves.source[self._move]
         cells = self.of[self._origin] * self.count + self.of[end]
@@ -112,7 +121,7 @@ class Links:
         """By so many infections in each layer: pairs whose one is to be reached by the other."""
         unfree = np.maximum(1 - one.free.sum(axis=1, keepdims=True), 0)
         rows = np.concatenate([one.free, unfree], axis=1)
-        columns = other.untested[:, self._classes.sources], other.waiting.dot(later)
+        columns = other.untested.dot(self._classes.as_source), other.waiting.dot(later)
         return np.asarray((rows.T * counts).dot(np.concatenate(columns, axis=1)))
 
     @cached_property
@@ -131,6 +140,7 @@ class Links:
     def _of_others(self) -> Table:
         """It has one more row, for stage 0."""
         (origin, end), sources, width = self._classes.steps, self._classes.sources, self.shape[2]
+        end = self._classes.alike[end]
         within = np.flatnonzero(np.isin(origin, sources) & np.isin(end, sources))
         each, stages = np.arange(len(sources)), np.append(width, np.arange(len(sources), width))
         samples = len(origin) + len(each) + np.arange(len(each) * len(stages))
