@@ -28,6 +28,17 @@ class Quadratic(NamedTuple):
         steady = np.append(steady, np.ones(len(counted)))
         return cls(effect, np.append(moves.source, counted), steady, infecting)
 
+    @property
+    def exposed(self) -> np.ndarray:
+        """The unknowns that an infection takes people from."""
+        return np.asarray(self.source[self.infecting.any(axis=1)])
+
+    def linear(self, state: Floats) -> Floats:
+        """The undamped change as a matrix, for as long as the exposed stay as they are here."""
+        flows = self.infecting * state[self.source, None]
+        flows[np.arange(len(flows)), self.source] += self.steady
+        return np.asarray(self.effect.dot(flows))
+
     def in_units(self, units: Floats) -> "Quadratic":
         effect = self.effect * units[self.source] / units[:, None]
         return Quadratic(effect, self.source, self.steady, self.infecting * units)

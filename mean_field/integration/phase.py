@@ -5,6 +5,7 @@ import numpy as np
 from brote.declaration.structure import Floats
 from mean_field.equations.derivative import Equations
 from mean_field.equations.system import System
+from mean_field.integration.bins import Bins
 from mean_field.integration.segment import Segment
 from mean_field.integration.slope import SURGE, Surge
 from mean_field.integration.strains import Held, Troughs, infected_nodes
@@ -106,7 +107,7 @@ class PhaseSolution:
             if self._held and (values[-len(self._held) :] < self._shallowest).any():
                 return None
             # One look at the pools and the totals together settles nearly every stretch.
-            seen = np.bincount(self._bins, np.abs(values))
+            seen = self._bins.sizes(values)
             if not np.count_nonzero(seen[seen < self._least]):
                 return values
             if self._may_drop_tail and self._is_fading():
@@ -187,8 +188,9 @@ class PhaseSolution:
         """One bin for each pool, each running total and each depth, and the least it may hold."""
         pools, extra = self._pools, self._segment.flagged_groups + len(self._held)
         self._tallied, self._totals = tallied, np.zeros(len(tallied))
-        self._bins = np.append(pools.of, np.full(extra, pools.count + len(tallied)))
-        self._bins[tallied] = pools.count + np.arange(len(tallied))
+        labels = np.append(pools.of, np.full(extra, pools.count + len(tallied)))
+        labels[tallied] = pools.count + np.arange(len(tallied))
+        self._bins = Bins(labels)
         self._least = np.zeros(pools.count + len(tallied) + bool(self._held))
         self._least[: pools.count] = np.where(self._units > SMALLEST_UNIT, LOW * self._units, 0)
         self._least_totals = self._least[pools.count :][: len(tallied)]

@@ -11,6 +11,7 @@ from mean_field.equations.beds import Vacancy
 from mean_field.equations.derivative import Equations
 from mean_field.integration.bins import Bins
 from mean_field.integration.explicit import ROUGH, STIFF, Explicit
+from mean_field.integration.linear import Linear
 from mean_field.integration.lsoda import FULL_JACOBIAN, RELATIVE_IF_LARGE, Lsoda
 from mean_field.integration.slope import Slope
 from mean_field.integration.strains import Held
@@ -27,7 +28,8 @@ class Segment:
 
     LSODA sees people divided by `units`. A tolerance for each unknown would not do: its linear
     algebra would still round the largest unknowns into the smallest. The explicit method has
-    none, and takes the units in its tolerances. `Slope` says what follows the system's unknowns.
+    none, and takes the units in its tolerances. The linear one needs no units at all. `Slope` says
+    what follows the system's unknowns.
     """
 
     def __init__(
@@ -78,7 +80,11 @@ class Segment:
             vacancy = self._wards.vacancy_from(state, self._equations.rates.beds)
         self._slope.origin, self._slope.vacancy = time, vacancy
         self._time, self._state = time, state
-        self._solver = self._explicit() or self._lsoda()
+        self._solver = self._linear() or self._explicit() or self._lsoda()
+
+    def _linear(self) -> Linear | None:
+        quadratic = self._slope.undamped
+        return Linear.if_so(quadratic, self._state) if quadratic else None
 
     def _explicit(self) -> Explicit | None:
         closures, slope = self._equations.system.closures, self._slope
@@ -105,6 +111,9 @@ class Segment:
 
     def _reach(self, time: float) -> Floats:
         state = self._solver.reach(time - self._slope.origin)
+        if state is None and isinstance(self._solver, Linear):
+            self._slope.origin, self._solver = self._time, self._lsoda()
+            return self._reach(time)
         if self._slope.error:
             raise self._slope.error
         if state is None:

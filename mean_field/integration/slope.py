@@ -42,9 +42,10 @@ class Slope:
         self._is_scaled = bool(units.min() < 1)
         self._too_fast = np.where(self.units < 1, SURGE, math.inf)
         self._whole = np.empty(len(self.units))  # LSODA copies it, so one array serves every call
-        self._quadratic = None if system.wards or held else equations.quadratic
-        if self._quadratic and self._is_scaled:
-            self._quadratic = self._quadratic.in_units(self.units)
+        self._quadratic = quadratic = None if system.wards or held else equations.quadratic
+        self.undamped = None if self._is_damped else quadratic  # in people
+        if quadratic and self._is_scaled:
+            self._quadratic = quadratic.in_units(self.units)
         self.error: InputError | Surge | None = None
 
     def in_people(self, elapsed: float, state: Floats, whole: Floats, creeps: bool) -> None:
