@@ -2,7 +2,7 @@
 
 About the curve x, the counts of a large population are normal, with a covariance C that follows
 dC/dt = J C + C Jᵀ + Σ a v vᵀ. Here J is the equations' Jacobian, and each jump has the flow a and
-changes the counts by v. docs/chance.md has the daily clock, the doses and the start.
+changes the counts by v.
 """
 
 import math
@@ -15,13 +15,14 @@ import numpy as np
 from brote.common.errors import InputError
 from brote.declaration.declaration import Declaration
 from brote.declaration.expressions import Expression
-from brote.declaration.rates import Rates, Values, stretches
+from brote.declaration.rates import Rates, Values
 from brote.declaration.schedule import Active
 from brote.declaration.structure import Floats, Mixing
 from brote.declaration.timeline import Timeline, timeline_for
 from mean_field.equations.jumps import Jumps
 from mean_field.equations.moves import Cause
 from mean_field.integration.lsoda import ONE_AT_A_TIME
+from mean_field.integration.strains import highest_rates
 
 DENSE = 60  # unknown means; up to here dense products are the quicker, and LSODA can be afforded
 STIFF = 50.0  # a rate, per day
@@ -39,12 +40,6 @@ def without_noise(declaration: Declaration) -> Iterator[tuple[str, str]]:
             yield policy.key, "which follows each person's own history"
     if declaration.daily and declaration.variation.susceptibility:
         yield "variation.susceptibility", "on the daily clock"
-
-
-def highest_rates(declaration: Declaration) -> list[Rates]:
-    """Bounds on the rates, under each set of interventions that can act."""
-    timelines = {timeline_for(declaration, x, start) for start, _, x in stretches(declaration)}
-    return [timeline.highest(0, timeline.days) for timeline in timelines]
 
 
 class LinearNoise:

@@ -92,7 +92,7 @@ def flows_of(declaration: Declaration) -> Flows | None:
         spreaders,
         np.flatnonzero(np.isin(people.state, declaration.infected_states)),
         moves.exposed,
-        people.group * len(declaration.states) + people.state,
+        people.node,
         row,
         move,
         [phases.index(active) for active in actives],

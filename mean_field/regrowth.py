@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from brote.declaration.declaration import Declaration
-from brote.declaration.rates import stretches
 from brote.declaration.schedule import Active
 from brote.declaration.structure import Floats
 from brote.declaration.timeline import timeline_for
 from brote.declaration.trajectory import Trajectory
-from mean_field.integration.strains import infected_nodes, links, strains
+from mean_field.integration.strains import infected_nodes, strains_of
 
 
 class Regrowth(NamedTuple):
@@ -31,10 +30,8 @@ def regrowths(declaration: Declaration, trajectory: Trajectory) -> list[Regrowth
     has_fallen = np.logical_or.accumulate(changes < 0)
     if not (has_fallen & (changes > 0) & (counts[:-1, infected] < 1)).any():
         return []
-    timelines = {timeline_for(declaration, x, start) for start, _, x in stretches(declaration)}
-    linked = np.any([links(declaration, x.highest(0, x.days)) for x in timelines], axis=0)
     found = []
-    for nodes in strains(linked, infected):
+    for nodes in strains_of(declaration):
         people = counts[:, nodes].sum(axis=1)
         for first, back in _troughs(people):
             if _arrivals(declaration, trajectory, nodes, first, back) < 1:

@@ -12,8 +12,8 @@ from brote.declaration.schedule import Active, Intervention, Trigger
 from brote.declaration.structure import Floats
 from brote.declaration.timeline import timeline_for
 from brote.declaration.trajectory import Trajectory
-from mean_field.integration.strains import infected_nodes, links, strains
-from mean_field.linear_noise import LinearNoise, highest_rates, without_noise
+from mean_field.integration.strains import strains_of
+from mean_field.linear_noise import LinearNoise, without_noise
 from mean_field.simplify import Feature, without
 
 FEW_CASES = 30
@@ -59,7 +59,7 @@ class Spread:
 def spread_of(declaration: Declaration, curve: Trajectory, bar: Bar = _USUAL) -> Spread:
     noise, (groups, states) = _checked(declaration, bar), declaration.initial.shape
     cells, in_state = np.eye(groups * states), np.tile(np.eye(states), groups)
-    each_strain = _strains(declaration)
+    each_strain = strains_of(declaration) if declaration.infections else []
     measures = [(x, x.trigger) for x in declaration.schedule.interventions if x.trigger]
     watched = [cells[nodes].sum(axis=0) for nodes in each_strain]
     watched += [in_state[list(trigger.states)].sum(axis=0) for _, trigger in measures]
@@ -112,13 +112,6 @@ def _followed(noise: LinearNoise, sums: Floats) -> tuple[Floats, Floats]:
         ]
     )
     return found[:, :, 0], np.sqrt(np.maximum(found[:, :, 1], 0))
-
-
-def _strains(declaration: Declaration) -> list[np.ndarray]:
-    if not declaration.infections:
-        return []
-    linked = np.any([links(declaration, rates) for rates in highest_rates(declaration)], axis=0)
-    return strains(linked, infected_nodes(declaration))
 
 
 def _of_strain(

@@ -96,10 +96,9 @@ def _jumps(jumps: Jumps) -> Records:
     moves, table = jumps.system.moves, np.zeros(len(jumps), arrays.JUMP)
     table["source"], table["target"], table["weight"] = jumps.source, jumps.target, jumps.weight
     table["gate"] = moves.gate[jumps.move]
-    wished = np.array([not full for full, _ in moves.gates])[moves.gate]
-    table["wished"] = wished[jumps.move]
+    table["wished"] = moves.wished[jumps.move]
     # A wish's moves lie together, and the first is the one that no bed has turned away.
-    starts = np.flatnonzero(np.diff(np.cumsum(wished)[jumps.move], prepend=-1))
+    starts = np.flatnonzero(np.diff(np.cumsum(moves.wished)[jumps.move], prepend=-1))
     ends = np.append(starts, len(jumps))[1:]
     table["others"], table["end"] = np.repeat(starts, ends - starts), np.repeat(ends, ends - starts)
     return table

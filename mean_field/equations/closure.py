@@ -29,7 +29,7 @@ class Acting(ABC):
     """A closure under one set of rates. `own` is always its own part of the state."""
 
     @abstractmethod
-    def hazards(self, own: Floats, people: Floats, mixing: Floats, damping: float) -> Floats:
+    def hazards(self, own: Floats, mixing: Floats, damping: float) -> Floats:
         """[exposure]: its layers' damped force of infection on anybody who is exposed.
 
         `mixing` is that of the mixing layers, with which it shares a day's chance.

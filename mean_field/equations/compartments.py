@@ -41,7 +41,7 @@ class Compartments:
     """
 
     def __init__(self, declaration: Declaration, on_network: bool, coarse: bool = False) -> None:
-        self.declaration, self.is_coarse, most = declaration, coarse, FEW if coarse else MAX_STAGES
+        self.declaration, most = declaration, FEW if coarse else MAX_STAGES
         states, variation = range(len(declaration.states)), declaration.variation
         self.chains = [chain_for(declaration.dwell.get(state), most) for state in states]
         self._flags = 2 if declaration.quarantine.enter else 1

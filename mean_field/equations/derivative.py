@@ -54,7 +54,7 @@ class Equations:
         if not self._closures and not system.graphs:
             self._apply(state, self._per_head(time, people, mixing), [], vacancy, change)
             return change
-        closed = [x.hazards(state[part], people, mixing, damping) for x, part in self._closures]
+        closed = [x.hazards(state[part], mixing, damping) for x, part in self._closures]
         off_edges = sum(closed, mixing)
         by_graph, extra, spent = self._on_edges(state, damping)
         on_edges = sum(by_graph, NONE)
@@ -287,10 +287,7 @@ class Equations:
 
     @cached_property
     def _daily_exits(self) -> Floats:
-        """By compartment: the day's chance of any move but infection."""
-        moves = self._moves
-        wished = np.array([not full for full, _ in moves.gates])[moves.gate]
-        return np.asarray(np.bincount(moves.source, self._steady * wished, self._size), float)
+        return self._moves.daily_exits(self.rates)
 
     @cached_property
     def _safe_hazard(self) -> Floats:

@@ -62,6 +62,8 @@ class Moves:
         columns = np.array(self._rows).reshape(-1, 5).T
         self.source, self.cause, self.which, _, self.gate = columns.astype(int)
         self.weight = columns[3]
+        # By move: false if only those whom a ward has turned away make it.
+        self.wished = np.array([not full for full, _ in self.gates])[self.gate]
         self.width = len(compartments) + self._tally * (2 if declaration.limited_states else 1)
         self.effect = matrix(self._entries, (self.width, len(self._rows)))
 
@@ -87,6 +89,11 @@ class Moves:
             chosen = self.cause == cause.value
             result[chosen] = table[groups[chosen], self.which[chosen]]
         return np.array(result * self.weight)
+
+    def daily_exits(self, rates: Rates) -> Floats:
+        """By compartment: the day's chance of any move but infection."""
+        chances = self.rates(rates) * self.wished
+        return np.asarray(np.bincount(self.source, chances, len(self._compartments)), float)
 
     def _progress(self, source: int, person: Compartment) -> None:
         chain = self._compartments.chains[person.state]

@@ -147,7 +147,7 @@ class _Continuous(_InCliques):
         self._sums = np.vstack([closure.at_risk * self._pressure[:-1], closure.present])
         self._runs = np.bincount(moves.channel, minlength=len(self._kinds.channels))
 
-    def hazards(self, own: Floats, people: Floats, mixing: Floats, damping: float) -> Floats:
+    def hazards(self, own: Floats, mixing: Floats, damping: float) -> Floats:
         infections, at_risk = self._sums.dot(np.maximum(own, 0)).reshape(2, -1)
         return np.asarray(self._kinds.exposures.dot(damping * infections / (at_risk + 1e-300)))
 
@@ -167,7 +167,7 @@ class _Continuous(_InCliques):
 class _Daily(_InCliques):
     """A day's chance of infection is the sum over all contacts, up to what other moves leave."""
 
-    def hazards(self, own: Floats, people: Floats, mixing: Floats, damping: float) -> Floats:
+    def hazards(self, own: Floats, mixing: Floats, damping: float) -> Floats:
         outside, inside = (
             (mixing @ self._kinds.mean_exposure)[:, None],
             damping * self._pressure[:-1],
@@ -194,7 +194,5 @@ class _Daily(_InCliques):
 
     @cached_property
     def _free(self) -> Floats:
-        moves = self._moves
-        wished = np.array([not full for full, _ in moves.gates])[moves.gate]
-        exits = np.bincount(moves.source, moves.rates(self._rates) * wished, len(self._kinds.of))
+        exits = self._moves.daily_exits(self._rates)
         return np.asarray(np.maximum(1 - self._kinds.mean[self._kinds.exposed] @ exits, 0)[:, None])

@@ -12,8 +12,9 @@ import numpy as np
 
 from brote.declaration import paths
 from brote.declaration.declaration import Declaration
-from brote.declaration.rates import Rates
+from brote.declaration.rates import Rates, stretches
 from brote.declaration.structure import Floats, Mixing
+from brote.declaration.timeline import timeline_for
 from mean_field.equations.derivative import Equations
 from mean_field.equations.system import System
 
@@ -52,6 +53,18 @@ def strains(linked: np.ndarray, among: np.ndarray) -> list[np.ndarray]:
     nodes = np.flatnonzero(among)
     count, labels = connected_components(linked[np.ix_(nodes, nodes)], directed=False)
     return [nodes[labels == label] for label in range(count)]
+
+
+def highest_rates(declaration: Declaration) -> list[Rates]:
+    """Bounds on the rates, under each set of interventions that can act."""
+    timelines = {timeline_for(declaration, x, start) for start, _, x in stretches(declaration)}
+    return [timeline.highest(0, timeline.days) for timeline in timelines]
+
+
+def strains_of(declaration: Declaration) -> list[np.ndarray]:
+    """The infected nodes, in sets that no link ever joins."""
+    linked = np.any([links(declaration, rates) for rates in highest_rates(declaration)], axis=0)
+    return strains(linked, infected_nodes(declaration))
 
 
 def can_only_fade(declaration: Declaration) -> bool:

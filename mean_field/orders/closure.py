@@ -115,7 +115,7 @@ class _Flows(Acting):
             after, release = orders.reach(policy, key)[1], policy["testing.isolation_days"]
             self._rings[key] = rings.starts(after, release, after + policy[key])
 
-    def hazards(self, own: Floats, people: Floats, mixing: Floats, damping: float) -> Floats:
+    def hazards(self, own: Floats, mixing: Floats, damping: float) -> Floats:
         return np.zeros(len(mixing))
 
     def change(self, own: Floats, now: Moment, change: Floats) -> None:

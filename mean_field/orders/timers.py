@@ -27,12 +27,11 @@ class Timer(NamedTuple):
         steps = min(days / self.step, self.stages)
         return np.asarray(np.maximum(1 - np.abs(np.arange(self.stages + 1) - steps), 0))
 
-    def tick(self, counts: Floats, change: Floats) -> Floats:
-        """Adds the countdown along the last axis to `change`. Gives the flow into stage 0."""
+    def tick(self, counts: Floats, change: Floats) -> None:
+        """Adds the countdown along the last axis to `change`."""
         flows = counts[..., 1 : self.stages + 1] / self.step
         change[..., 1 : self.stages + 1] -= flows
         change[..., : self.stages] += flows
-        return flows[..., :1].sum(axis=-1)
 
     @property
     def speeds(self) -> Floats:

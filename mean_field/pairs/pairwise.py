@@ -163,11 +163,9 @@ class _Pairs(Acting):
         self._edge = edge[:, None, None, None] * weights  # [exposure, *class, partner]
         self._left: Floats | None = None  # [exposure]: of a day's chance, after the other moves
         if daily:
-            wished = np.array([not full for full, _ in moves.gates])[moves.gate]
-            exits = np.bincount(moves.source, moves.rates(rates) * wished)
-            self._left = np.maximum(1 - exits[moves.exposed], 0)
+            self._left = np.maximum(1 - moves.daily_exits(rates)[moves.exposed], 0)
 
-    def hazards(self, own: Floats, people: Floats, mixing: Floats, damping: float) -> Floats:
+    def hazards(self, own: Floats, mixing: Floats, damping: float) -> Floats:
         typed, pairs = self._closure.parts(np.maximum(own, 0))
         pressure = (self._around(pairs) * self._along(damping)).sum(axis=(3, 4))
         by_type = self._by_type(pressure)
