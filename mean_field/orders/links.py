@@ -23,7 +23,8 @@ class Classes:
     """Compartments, pooled over the groups. A source is a class that may come to have a result.
 
     When that comes does not depend on how infectious people are, so the least infectious class
-    stands for all that are otherwise `alike`.
+    stands for all that are otherwise `alike`. That fails only where people keep their
+    infectiousness from one infection to the next, since orders then sort them by it.
     """
 
     def __init__(self, system: System) -> None:
@@ -32,7 +33,9 @@ class Classes:
         keys, self.of = np.unique(np.array(people.all)[:, 1:], axis=0, return_inverse=True)
         self.of, self.state, self.count = self.of.ravel(), keys[:, 0], len(keys)
         ill = [*declaration.infected_states, *declaration.testing.detects]
-        traits = np.delete(keys, Compartment._fields[1:].index("infectiousness"), axis=1)
+        column = Compartment._fields[1:].index("infectiousness")
+        matters = keys[self.of[moves.exposed], column].any()
+        traits = keys if matters else np.delete(keys, column, axis=1)
         _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         self.alike = first[kind.ravel()]
         self.sources = np.unique(self.alike[np.isin(self.state, ill)])

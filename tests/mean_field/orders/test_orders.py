@@ -8,6 +8,7 @@ from epidemics import assert_mean, columns, model, scenario, sir
 from scenario_samples import town, town_in_time
 
 import brote
+from mean_field.orders.links import Classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::brote.InputWarning")
 
@@ -83,6 +84,33 @@ def test_the_final_size_is_near_the_agents_and_far_from_that_without(tables, key
     ours, without = (brote.solve(x).R.iloc[-1] for x in (town, town.with_changes({key: None})))
     assert ours == pytest.approx(agents, rel=within)
     assert abs(ours - agents) < abs(without - agents) / 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("waning", [False, True])
+def test_pooling_the_sources_over_their_infectiousness_changes_nothing(monkeypatch, waning):
+    def solved():
+        groups = {"a": {"share": 0.3, "parameters": {"g": 0.6}}, "b": {"share": 0.7}}
+        moves = [("E", "I", 0.5), ("I", "R", "g"), *[("R", "S", 0.2)] * waning]
+        disease = model("S E I R", [("S", "E", {"I": 1.5})], moves)
+        tables = {"contacts": RANDOM, "testing": TESTING, "tracing": TRACING, "groups": groups}
+        tables |= {"parameters": {"g": 0.2}, "variation": {"infectiousness": {"k": 2}}}
+        return brote.solve(scenario(disease, 20, 40_000, {"I": 800}, **tables))[
+            ["I", "quarantined"]
+        ].to_numpy()
+
+    def each_for_itself(classes, system):
+        pool(classes, system)
+        ill = np.isin(classes.alike, classes.sources)
+        assert waning or ill.sum() > len(classes.sources)
+        classes.alike, classes.sources = np.arange(classes.count), np.flatnonzero(ill)
+        classes.as_source = np.eye(classes.count)[:, ill]
+        patched.append(classes)
+
+    pooled, pool, patched = solved(), Classes.__init__, []
+    monkeypatch.setattr(Classes, "__init__", each_for_itself)
+    assert solved() == pytest.approx(pooled, rel=1e-5)
+    assert patched
 
 
 def test_tests_that_isolate_nobody_change_nothing():
