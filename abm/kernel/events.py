@@ -152,7 +152,7 @@ def _contact_or_exit(w: World, person: int, kind: int) -> None:
     w.run.events += 1
     mover, state, cause, source = person, NOWHERE, 0, NOBODY
     if kind == world.EXIT:
-        path = w.rules.exits[choose_exit(w, person)]
+        path = w.rules.exits[choose_exit(w, person, sojourn_key(w, person))]
         state, cause = path.destination, path.cause
     elif kind != world.IDLE:
         mover, source = target_of(w.contacts, kind - world.CONTACT), person

@@ -4,14 +4,13 @@ import numpy as np
 
 from abm.kernel import rng
 from abm.kernel.native import compiled, inlined
-from abm.kernel.rng import at_moment, uniform
+from abm.kernel.rng import Key, at_moment, uniform
 from abm.kernel.scheduling import (
     after,
     contact_rate_of,
     person_key,
     reschedule,
     schedule,
-    sojourn_key,
 )
 from abm.kernel.world import FLAGGED, ISOLATED, ORDERED, RELEASE, World
 
@@ -71,16 +70,15 @@ def add_flagged_days(w: World, group: int, days: float) -> None:
 
 
 @inlined
-def apply_isolation(w: World, person: int) -> None:
+def apply_isolation(w: World, person: int, key: Key) -> None:
     p = w.people[person]
     share = w.rules.stages[p.group, p.state].isolate
-    if share > 0:
-        set_flag(w, person, ISOLATED, uniform(sojourn_key(w, person), rng.ISOLATION, 0) < share)
-    elif p.flags & ISOLATED:
-        set_flag(w, person, ISOLATED, False)
+    isolated = share > 0 and uniform(key, rng.ISOLATION, 0) < share
+    if isolated != (p.flags & ISOLATED != 0):
+        set_flag(w, person, ISOLATED, isolated)
 
 
-@compiled
+@inlined
 def set_flag(w: World, person: int, flag: int, raised: bool) -> None:
     p, row = w.people[person], w.run.row
     before = p.flags & FLAGGED != 0
@@ -88,7 +86,8 @@ def set_flag(w: World, person: int, flag: int, raised: bool) -> None:
     change = int(p.flags & FLAGGED != 0) - int(before)
     w.rows.flagged[row, p.group] += change
     add_flagged_days(w, p.group, change * (row - w.run.time))
-    shift_passing_days(w, p.group, -change * w.rules.stages[p.group, p.state].passing)
+    if w.rules.policy.passing_flags:
+        shift_passing_days(w, p.group, -change * w.rules.stages[p.group, p.state].passing)
 
 
 @compiled

@@ -7,7 +7,7 @@ from abm.kernel.contact_sampling import categorical
 from abm.kernel.courses import level
 from abm.kernel.flags import apply_isolation, end_orders_at_death, shift_passing_days
 from abm.kernel.native import compiled, inlined
-from abm.kernel.rng import randbelow, subkey, uniform
+from abm.kernel.rng import Key, randbelow, subkey, uniform
 from abm.kernel.world import NOBODY, NOWHERE, World
 
 # Each infection starts a new block of sojourns, so that its course is the same in every variant,
@@ -38,13 +38,13 @@ def pick_exit(w: World, person: int, left: float) -> int:
 
 
 @inlined
-def choose_exit(w: World, person: int) -> int:
+def choose_exit(w: World, person: int, key: Key) -> int:
     """By the rates now in force, and independently of the time that the sojourn took."""
     p = w.people[person]
     state = w.rules.states[p.state]
     if state.end_exit - state.first_exit == 1:
         return state.first_exit
-    u = uniform(scheduling.sojourn_key(w, person), rng.BRANCH, 0)
+    u = uniform(key, rng.BRANCH, 0)
     if len(w.rules.timed.pieces) and w.rules.stages[p.group, p.state].exit_course:
         return _pick_timed_exit(w, person, u)
     return pick_exit(w, person, u * w.rules.stages[p.group, p.state].exit)
@@ -95,13 +95,16 @@ def move(w: World, person: int, state: int, cause: int, source: int) -> None:
     while True:
         if state != NOWHERE:
             _enter(w, person, state, cause, source)
+        key = scheduling.sojourn_key(w, person)
+        if state != NOWHERE:
+            _begin_sojourn(w, person, key)
         if w.rules.policy.daily:
             return
-        time, kind = scheduling.plan_next(w, person, scheduling.sojourn_key(w, person))
+        time, kind = scheduling.plan_next(w, person, key)
         if not (kind == world.EXIT and time < run.alone_until and w.rules.states[p.state].private):
             break
         run.time, run.row = time, max(row, math.ceil(time))
-        path = w.rules.exits[choose_exit(w, person)]
+        path = w.rules.exits[choose_exit(w, person, key)]
         state, cause = path.destination, path.cause
         if not w.rules.states[state].private:
             break
@@ -139,7 +142,6 @@ def _enter(w: World, person: int, state: int, cause: int, source: int) -> None:
         w.personal.states[person], w.personal.entered[person] = state, w.run.time
     if len(w.spent) and w.rules.states[state].spent:
         w.spent[person >> 3] |= 1 << (person & 7)
-    _begin_sojourn(w, person)
 
 
 @inlined
@@ -167,15 +169,15 @@ def log(w: World, person: int, state: int, cause: int, source: int, infection: b
 
 
 @inlined
-def _begin_sojourn(w: World, person: int) -> None:
+def _begin_sojourn(w: World, person: int, key: Key) -> None:
     p = w.people[person]
-    apply_isolation(w, person)
+    apply_isolation(w, person, key)
     end_orders_at_death(w, person)
     if w.rules.policy.daily:
         p.counter = w.run.row if w.run.row == w.run.time else w.run.row - 1
         return
     p.counter = 0
-    p.exit_time = scheduling.draw_exit(w, person, scheduling.sojourn_key(w, person))
+    p.exit_time = scheduling.draw_exit(w, person, key)
     p.contact_rate = scheduling.contact_rate_of(w, person)
     if w.rules.policy.clocks:
         clocks = w.clocks[person]

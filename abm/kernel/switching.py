@@ -53,7 +53,7 @@ def _switch_flags(w: World, person: int) -> None:
     if not p.flags & world.FLAGGED:
         old, new = w.earlier.stages[p.group, p.state], w.rules.stages[p.group, p.state]
         flags.shift_passing_days(w, p.group, new.passing - old.passing)
-    flags.apply_isolation(w, person)
+    flags.apply_isolation(w, person, scheduling.sojourn_key(w, person))
     flags.end_orders_at_death(w, person)
 
 
