@@ -8,7 +8,7 @@ import pytest
 
 import abm
 import brote
-from abm.simulation import Simulation
+from abm.left_alone import LeftAlone
 from brote.results import folders
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -24,13 +24,13 @@ def out(town, tmp_path, no_figures):
 @pytest.fixture
 def started(monkeypatch):
     """The numbers of the runs that are simulated from here on."""
-    numbers, simulation = [], Simulation
+    numbers, simulation = [], LeftAlone
 
     def spy(declaration, seed, run, **options):
         numbers.append(run)
         return simulation(declaration, seed, run, **options)
 
-    monkeypatch.setattr("brote.engines.agents.runs.Simulation", spy)
+    monkeypatch.setattr("brote.engines.agents.runs.LeftAlone", spy)
     return numbers
 
 
@@ -162,8 +162,8 @@ def test_a_failed_run_gives_no_statistics_and_keeps_the_others(town, tmp_path, m
     def fails_at_four(declaration, seed, run, **options):
         return 1 / 0 if run == 4 else simulation(declaration, seed, run, **options)
 
-    simulation = Simulation
-    monkeypatch.setattr("brote.engines.agents.runs.Simulation", fails_at_four)
+    simulation = LeftAlone
+    monkeypatch.setattr("brote.engines.agents.runs.LeftAlone", fails_at_four)
     monkeypatch.setattr("brote.engines.agents.runs.PERSON_YEARS_PER_BATCH", 1)
     with pytest.raises(ZeroDivisionError, match="In run 4 of variant"):
         brote.simulate(town, runs=6, workers=1, out=tmp_path)

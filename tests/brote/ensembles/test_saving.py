@@ -41,7 +41,7 @@ def test_an_older_engines_runs_stay_that_engines(tmp_path, assert_same):
 
 
 def test_an_impossible_count_never_reaches_a_folder(town, tmp_path, monkeypatch):
-    class Faulty(runs.Simulation):
+    class Faulty(runs.LeftAlone):
         def __init__(self, declaration, seed, run, **options):
             super().__init__(declaration, seed, run, **options)
             self.is_faulty = run == 2
@@ -51,7 +51,7 @@ def test_an_impossible_count_never_reaches_a_folder(town, tmp_path, monkeypatch)
             found.counts[7, 0, 0] -= 1000 * self.is_faulty
             return found
 
-    monkeypatch.setattr(runs, "Simulation", Faulty)
+    monkeypatch.setattr(runs, "LeftAlone", Faulty)
     with pytest.raises(brote.InputError, match=r"on day 7, S comes out as -.*In run 2 of variant"):
         brote.simulate(town.variant("open"), runs=4, workers=1, out=tmp_path)
     assert not (tmp_path / "runs").exists()
