@@ -23,12 +23,12 @@ def pin(world: World) -> tuple[Any, object]:
         return interpreted.refer(world), None
     memory = np.empty(bytes_for(World), np.uint8)
     address = memory.__array_interface__["data"][0]
-    _store(world, address)
+    lay_out(world, address)
     return address, (memory, world)
 
 
 @entry_point
-def _store(world: World, address: int) -> None:
+def lay_out(world: World, address: int) -> None:
     store(world, address)
 
 

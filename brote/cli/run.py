@@ -68,20 +68,20 @@ def run(
     scenario = options.load_scenario(shared.source, shared.variant, size, shared.settings, chosen)
     baseline = checked_baseline(scenario, baseline)
     request = Request(scenario, runs, shared.seed, precision, draws, by_group, chosen)
+    meanwhile = HeadStart(scenario, baseline, shared.lang)
 
     def compute(folder: "Folder") -> Findings:
         with language(shared.lang):
             text = _("Running {scenario} into {path}")
         options.say(text.format(scenario=shared.source, path=folder.path))
         with options.progress("Runs", shared.lang) as progress:
-            meanwhile = HeadStart(scenario, baseline, shared.lang, progress)
-            ensemble = request.run(pool, meanwhile.progress, folder)
+            ensemble = request.run(pool, meanwhile.beside(progress), folder)
         return Findings(scenario, ensemble, baseline=baseline, ready=meanwhile.ready)
 
     work = request.origin.work(scenario, options.short_name(shared.source))
     with (
         options.cluster(shared.scheduler) as client,
-        workers_for(request.plan, shared.workers, client) as pool,
+        workers_for(request.plan, shared.workers, client, meanwhile.finish) as pool,
     ):
         _produce(work, compute, shared.out, shared.lang, shared.overwrite)
 

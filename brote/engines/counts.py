@@ -1,10 +1,10 @@
 """The engine of counts: the equations' own flows, simulated exactly and without individuals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from brote.declaration.declaration import Declaration
-from brote.engines.agents.runs import Engine, Run, Variant
+from brote.engines.agents.runs import Action, Engine, Run, Variant
 from brote.scenario.scenario import Scenario
 from mean_field.counts import COUNTS_VERSION
 from mean_field.counts.arrays import Rows as DailyRows
@@ -31,7 +31,9 @@ class Counts(Engine):
     def start(self, declaration: Declaration, seed: int, run: int) -> Run:
         return CountsRun(declaration, seed, run)
 
-    def warm_up(self, each: Sequence[Declaration], announce: Callable[[], object]) -> None:
+    def warm_up(
+        self, each: Sequence[Declaration], announce: Action, meanwhile: Action | None = None
+    ) -> None:
         """Its own kernel compiles in a few seconds, as the first run starts."""
 
     def runs_per_batch(self, declaration: Declaration) -> float:

@@ -14,14 +14,21 @@ from brote.scenario.scenario import Scenario
 class HeadStart:
     """One part at each report of progress, so that the workers' queue is filled in between."""
 
-    def __init__(self, scenario: Scenario, baseline: str, lang: str, progress: Progress) -> None:
-        self.ready, self._progress = Ready(), progress
+    def __init__(self, scenario: Scenario, baseline: str, lang: str) -> None:
+        self.ready = Ready()
         self._parts = self._make(scenario, baseline, lang)
 
-    def progress(self, done: int, total: int) -> None:
-        self._progress(done, total)
-        if done < total:
-            next(self._parts, None)
+    def beside(self, progress: Progress) -> Progress:
+        def report(done: int, total: int) -> None:
+            progress(done, total)
+            if done < total:
+                next(self._parts, None)
+
+        return report
+
+    def finish(self) -> None:
+        for _ in self._parts:
+            pass
 
     def _make(self, scenario: Scenario, baseline: str, lang: str) -> Iterator[None]:
         yield  # the first report comes before any run has started

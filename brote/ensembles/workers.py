@@ -17,6 +17,7 @@ import cloudpickle
 
 from brote.common.checks import whole
 from brote.common.errors import InputError
+from brote.engines.agents.runs import Action
 from brote.ensembles import cluster
 from brote.ensembles.batches import Batch
 from brote.ensembles.plan import Plan, Runnable, Workers
@@ -32,13 +33,15 @@ Progress = Callable[[int, int], None]
 
 
 def workers_for(
-    plan: Runnable, workers: int | None, executor: Any
+    plan: Runnable, workers: int | None, executor: Any, meanwhile: Action | None = None
 ) -> AbstractContextManager[Workers]:
+    """`meanwhile` is work for this thread, should a spare core have to compile the kernel."""
     workers = None if workers is None else whole(workers, "workers", 1, MAX_WORKERS)
     check_choice(workers, executor)
     if executor is None:
         count = plan.engine.runs_that_fit(plan.declarations, workers, _cores())
-        warm_up = partial(plan.engine.warm_up, plan.declarations, announce_compiling)
+        meanwhile = meanwhile if count > 1 else None
+        warm_up = partial(plan.engine.warm_up, plan.declarations, announce_compiling, meanwhile)
         return (processes if plan.holds_the_gil else _threads)(plan, count, warm_up)
     if isinstance(executor, Executor):
         return _borrowed(plan, executor)

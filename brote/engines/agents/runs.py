@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from abm import ENGINE_VERSION, memory
-from abm.compiling import warm_up, warm_up_alone
+from abm.compiling import Action, warm_up, warm_up_alone
 from abm.left_alone import LeftAlone
 from abm.memory import check_memory
 from abm.networks.layers import same_in_every_run
@@ -23,7 +23,7 @@ from brote.declaration.structure import Floats
 from brote.declaration.trajectory import Trajectory
 from brote.scenario.scenario import Scenario, Source, load
 
-__all__ = ["ENGINE_VERSION", "Engine", "Runner", "Simulation", "check_memory", "warm_up"]
+__all__ = ["ENGINE_VERSION", "Action", "Engine", "Runner", "Simulation", "check_memory", "warm_up"]
 
 # A run heeds Ctrl-C between stretches of this much work.
 PERSON_DAYS_PER_STRETCH = 20_000_000
@@ -123,11 +123,14 @@ class Engine:
         """Run 0."""
         return Watched(Simulation(scenario.declaration, seed))
 
-    def warm_up(self, each: Sequence[Declaration], announce: Callable[[], object]) -> None:
+    def warm_up(
+        self, each: Sequence[Declaration], announce: Action, meanwhile: Action | None = None
+    ) -> None:
+        """`meanwhile` is work that may be done while the kernel compiles."""
         if self.has_rules:  # each of their processes would compile what is not yet on disk
             warm_up(announce)
         else:
-            warm_up_alone(each, announce)
+            warm_up_alone(each, announce, meanwhile)
 
     def runs_per_batch(self, declaration: Declaration) -> float:
         plain = same_in_every_run(declaration) and not needs_clocks(declaration)

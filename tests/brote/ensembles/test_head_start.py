@@ -10,9 +10,10 @@ from brote.rendering.language import language
 
 def head_start(scenario, baseline, lang="en"):
     seen = []
-    ahead = HeadStart(scenario, baseline, lang, lambda done, total: seen.append(done))
+    ahead = HeadStart(scenario, baseline, lang)
+    progress = ahead.beside(lambda done, total: seen.append(done))
     for done in range(10):
-        ahead.progress(done, 10)
+        progress(done, 10)
     assert seen == list(range(10))
     return ahead.ready
 
@@ -25,6 +26,13 @@ def test_it_leaves_nothing_to_solve_or_draw_and_changes_no_word(town, monkeypatc
         monkeypatch.delattr(curves, "curve")
         monkeypatch.delattr(report, "described")
         assert report.page(Findings(town, ensemble, baseline="shut", ready=ready)) == usual
+
+
+def test_it_can_be_made_all_at_once(town):
+    ahead = HeadStart(town, "shut", "en")
+    ahead.finish()
+    assert ahead.ready.model
+    assert list(ahead.ready.curves) == list(town.variants)
 
 
 def test_equations_that_cannot_be_solved_do_not_stop_the_runs(town, monkeypatch):
