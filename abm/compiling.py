@@ -18,7 +18,7 @@ from brote.declaration.declaration import Declaration
 Action = Callable[[], object]
 
 
-def warm_up(announce: Action = lambda: None) -> None:
+def warm_up(announce: Action) -> None:
     """All that a `Simulation` may need. It calls `announce` first if that has to be compiled."""
     once = cache(announce)
     with _before_compiling(lambda _: once()):

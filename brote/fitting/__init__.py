@@ -2,14 +2,13 @@
 
 import datetime as dt
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from brote.common.checks import as_date
-from brote.common.errors import InputWarning, unknown
+from brote.common.errors import unknown, warn
 from brote.fitting.compartments import Compartments
 from brote.fitting.curves import CURVES
 from brote.fitting.occasion import Asked, Destination, Occasion, Progress, is_stochastic
@@ -128,17 +127,15 @@ def fit(
     plan = replace(plan, files=files_of(data), reaction=bool(reaction))
     plan = with_sampling(plan, sampling) if sampling else plan
     early = list(about_reporting(plan))  # such counts can keep a particle filter busy for long
-    _warn(early)
+    for doubt in early:
+        warn(doubt)
     result = Fit(plan)
-    _warn(each for each in result.warnings if each not in early)
+    for doubt in result.warnings:
+        if doubt not in early:
+            warn(doubt)
     if out is not None and not isinstance(out, Destination):  # a command writes its own
         result.save(out, lang=lang, overwrite=overwrite)
     return result
-
-
-def _warn(doubts: Iterable[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=4)
 
 
 def _sampling(engine: str, asked: Asked, occasion: Occasion) -> "Sampling | None":

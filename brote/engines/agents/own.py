@@ -4,7 +4,7 @@ import gc
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ from brote.common.errors import InputError, InputWarning
 from brote.declaration.declaration import Declaration
 from brote.declaration.structure import Floats
 from brote.engines.agents.model import EpidemicModel, Person, own_keywords
-from brote.engines.agents.runs import Engine, Finished, Variant, Watched
+from brote.engines.agents.runs import Action, Engine, Finished, Variant, Watched, warm_up
 from brote.engines.agents.user_code import UserCode
 from brote.results.folders import CODE, OWN_AGENTS
 from brote.scenario.documents import read_by_code
@@ -131,6 +131,12 @@ class OwnAgents(Engine):
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             cause, day = f"{kind}{error}".rstrip(":. "), model.time if model else 0
             raise InputError(f"agents: {cause}. It was on day {day:g}, in {line}.") from error
+
+    def warm_up(
+        self, each: Sequence[Declaration], announce: Action, meanwhile: Action | None = None
+    ) -> None:
+        """Everything, or each of the rules' processes would compile what is not yet on disk."""
+        warm_up(announce)
 
     def runs_per_batch(self, declaration: Declaration) -> float:
         return 1  # rules may be slow or fail, and no finished run should wait on another

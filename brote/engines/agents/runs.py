@@ -127,10 +127,7 @@ class Engine:
         self, each: Sequence[Declaration], announce: Action, meanwhile: Action | None = None
     ) -> None:
         """`meanwhile` is work that may be done while the kernel compiles."""
-        if self.has_rules:  # each of their processes would compile what is not yet on disk
-            warm_up(announce)
-        else:
-            warm_up_alone(each, announce, meanwhile)
+        warm_up_alone(each, announce, meanwhile)
 
     def runs_per_batch(self, declaration: Declaration) -> float:
         plain = same_in_every_run(declaration) and not needs_clocks(declaration)
